@@ -28,10 +28,10 @@ target_compile_options(userswap_flags INTERFACE
   -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla -Wundef
   $<$<BOOL:${USERSWAP_WERROR}>:-Werror>)
 
-file(GLOB USERSWAP_CORE_SOURCES CONFIGURE_DEPENDS src/*.c src/*/*.c)
-file(GLOB USERSWAP_CLI_SOURCES CONFIGURE_DEPENDS src/cli/*.c src/cli/*/*.c)
+file(GLOB_RECURSE USERSWAP_CORE_SOURCES CONFIGURE_DEPENDS src/*.c)
+file(GLOB_RECURSE USERSWAP_CLI_SOURCES CONFIGURE_DEPENDS src/cli/*.c)
 file(GLOB_RECURSE USERSWAP_PRELOAD_SOURCES CONFIGURE_DEPENDS preload/*.c)
-list(FILTER USERSWAP_CORE_SOURCES EXCLUDE REGEX "/src/cli/[^/]*$")
+list(REMOVE_ITEM USERSWAP_CORE_SOURCES ${USERSWAP_CLI_SOURCES})
 
 add_library(userswap_core OBJECT ${USERSWAP_CORE_SOURCES})
 target_link_libraries(userswap_core PRIVATE userswap_flags)

@@ -5,13 +5,13 @@
 #include <sys/auxv.h>
 #include <unistd.h>
 
+#include "base/config.h"
+#include "base/log.h"
 #include "budget/budget.h"
-#include "config.h"
 #include "guard/guard.h"
 #include "os/os.h"
 #include "pager/pager.h"
 #include "process/process.h"
-#include "stats/log.h"
 #include "stats/stats.h"
 
 enum role {

@@ -5,11 +5,11 @@
 #include <string.h>
 #include <sys/mman.h>
 
+#include "base/config.h"
+#include "base/log.h"
 #include "budget/budget.h"
-#include "config.h"
 #include "os/os.h"
 #include "pager/pager.h"
-#include "stats/log.h"
 #include "stats/stats.h"
 
 static int configure(void)

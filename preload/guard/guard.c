@@ -4,7 +4,8 @@
 #include <fcntl.h>
 #include <string.h>
 
-#include "config.h"
+#include "base/config.h"
+#include "base/log.h"
 #include "guard/aio.h"
 #include "guard/dispatch.h"
 #include "guard/filter.h"
@@ -12,9 +13,8 @@
 #include "heap/reuse.h"
 #include "os/lock.h"
 #include "pager/pager.h"
-#include "pager/trap.h"
 #include "shim.h"
-#include "stats/log.h"
+#include "signal/trap.h"
 
 #define CODE_SECCOMP 1 /* SYS_SECCOMP, which glibc does not define */
 

@@ -3,11 +3,11 @@
 #include <string.h>
 #include <sys/mman.h>
 
+#include "base/log.h"
 #include "heap/lock.h"
 #include "heap/reuse.h"
 #include "heap/span.h"
 #include "os/os.h"
-#include "stats/log.h"
 
 #define KEPT_BLOCKS 32U
 

@@ -5,8 +5,8 @@
 #include <malloc.h>
 #include <unistd.h>
 
+#include "base/config.h"
 #include "budget/budget.h"
-#include "config.h"
 #include "guard/guard.h"
 #include "heap/class.h"
 #include "heap/lock.h"

@@ -2,10 +2,10 @@
 
 #include <signal.h>
 
+#include "base/log.h"
 #include "heap/class.h"
 #include "heap/lock.h"
 #include "os/os.h"
-#include "stats/log.h"
 
 _Static_assert(sizeof(struct span) + UNIT_BYTES / HEAP_ALIGNMENT / 8 <= POOL_MAX_RECORD,
                "the record of the smallest class fits");

@@ -2,7 +2,7 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#include "config.h"
+#include "base/config.h"
 #include "heap/reuse.h"
 #include "memory.h"
 #include "memory/calls.h"

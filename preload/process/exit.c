@@ -3,10 +3,10 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/log.h"
 #include "pager/pager.h"
 #include "process/fork.h"
 #include "shim.h"
-#include "stats/log.h"
 
 void exit_prepare(void)
 {

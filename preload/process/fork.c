@@ -8,13 +8,13 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "base/log.h"
 #include "heap/fork.h"
 #include "os/fd.h"
 #include "pager/pager.h"
 #include "process/records.h"
 #include "process/stacks.h"
 #include "shim.h"
-#include "stats/log.h"
 
 #define STREAM_LOCK_BYTES 16
 

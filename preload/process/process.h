@@ -2,7 +2,7 @@
 #ifndef USERSWAP_PRELOAD_PROCESS_PROCESS_H
 #define USERSWAP_PRELOAD_PROCESS_PROCESS_H
 
-#include "pager/trap.h"
+#include "signal/trap.h"
 
 /* Makes a signal or process call that arrived by syscall() or, with `trapped`, by SIGSYS, and
  * stores its result or -errno. The pointers in `args` may be managed or bad, and need no pins; the

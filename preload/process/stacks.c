@@ -1,6 +1,6 @@
 #include "process/stacks.h"
 
-#include "config.h"
+#include "base/config.h"
 #include "guard/guard.h"
 #include "pager/pager.h"
 #include "shim.h"

@@ -8,7 +8,7 @@
 
 #include "guard/guard.h"
 #include "os/lock.h"
-#include "os/x86_64_trap.h"
+#include "os/x86_64/trap.h"
 #include "process/process.h"
 #include "process/stacks.h"
 #include "shim.h"

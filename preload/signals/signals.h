@@ -3,7 +3,7 @@
 #ifndef USERSWAP_PRELOAD_SIGNALS_SIGNALS_H
 #define USERSWAP_PRELOAD_SIGNALS_SIGNALS_H
 
-#include "pager/trap.h"
+#include "signal/trap.h"
 
 /* glibc keeps these two for cancellation and for setuid, and lets no program touch them. */
 #define SIGNALS_CANCEL 32

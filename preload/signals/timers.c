@@ -1,9 +1,9 @@
 /* libc runs a SIGEV_THREAD timer's function in a thread that has every signal really blocked.
  * That thread gets nothing but the program's own value, and may start after timer_delete. So each
  * distinct function is given an entry point of its own, for good. */
+#include "base/log.h"
 #include "process/process.h"
 #include "shim.h"
-#include "stats/log.h"
 
 typedef void notify_function(union sigval);
 

@@ -6,11 +6,11 @@
 #ifndef USERSWAP_BUDGET_ACCOUNT_H
 #define USERSWAP_BUDGET_ACCOUNT_H
 
-#include "budget/demand.h"
-#include "budget/ledger.h"
+#include "base/config.h"
 #include "budget/limit.h"
-#include "budget/share.h"
-#include "config.h"
+#include "budget/tree/demand.h"
+#include "budget/tree/ledger.h"
+#include "budget/tree/share.h"
 #include "os/lock.h"
 
 struct lorm_source {

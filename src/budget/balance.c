@@ -1,6 +1,6 @@
 /* Applies the rules of share.h to what the ledger, the memory limit and the clock say. */
 #include "budget/account.h"
-#include "budget/survey.h"
+#include "budget/tree/survey.h"
 #include "os/os.h"
 
 #define BRISK_NS (10 * NS_PER_MS)    /* between looks while memory is short */

@@ -2,11 +2,11 @@
 
 #include <string.h>
 
+#include "base/log.h"
 #include "budget/account.h"
 #include "os/os.h"
 #include "pager/pager.h"
 #include "service/service.h"
-#include "stats/log.h"
 
 #define WORTH_MANAGING_BYTES (UINT64_C(2) << 20)
 #define RETRY_NS (4 * NS_PER_MS) /* before a pager that was refused is listened to again */

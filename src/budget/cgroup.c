@@ -2,8 +2,8 @@
 
 #include <string.h>
 
+#include "base/log.h"
 #include "os/os.h"
-#include "stats/log.h"
 
 /* Only the pages that a file fills are ever touched. */
 struct texts {

@@ -3,12 +3,12 @@
  * books the child's seat. */
 #include <string.h>
 
+#include "base/log.h"
 #include "budget/account.h"
 #include "budget/budget.h"
 #include "os/os.h"
 #include "pager/pager.h"
 #include "service/service.h"
-#include "stats/log.h"
 
 /* Guarded by the account's fork_lock. */
 static os_sigset outer_mask;

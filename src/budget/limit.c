@@ -4,10 +4,10 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "base/log.h"
 #include "budget/cgroup.h"
 #include "os/fd.h"
 #include "os/os.h"
-#include "stats/log.h"
 
 #define NO_LIMIT (UINT64_C(1) << 62) /* v1 says "none" with a number just under 2^63 */
 #define MARGIN_BASE_BYTES (UINT64_C(4) << 20)

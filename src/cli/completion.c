@@ -1,7 +1,7 @@
 /* userswap completion: prints a bash script made from the commands' flags. */
 #include <stdlib.h>
 
-#include "cli/cli.h"
+#include "cli/common/cli.h"
 
 /* Bash splits "--flag=value" into three words. */
 static const char script[] =

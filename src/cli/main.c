@@ -2,8 +2,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "cli/cli.h"
-#include "parse.h"
+#include "base/parse.h"
+#include "cli/common/cli.h"
 
 /* One row for each subcommand, in the order of the help. ROW(x) is `x_command`. */
 /* clang-format off */

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "cli/cli.h"
+#include "cli/common/cli.h"
 
 /* Prints text for troff, with `line_break` in the place of each newline. */
 static void print_text(const char *text, const char *line_break)

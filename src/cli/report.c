@@ -4,7 +4,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "cli/cli.h"
+#include "cli/common/cli.h"
 #include "cli/report/page.h"
 #include "cli/sim/input.h"
 

@@ -8,13 +8,13 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "budget/ledger.h"
-#include "cli/cli.h"
-#include "cli/program.h"
+#include "base/config.h"
+#include "base/parse.h"
+#include "base/settings.h"
+#include "budget/tree/ledger.h"
+#include "cli/common/cli.h"
+#include "cli/common/program.h"
 #include "cli/run_stats.h"
-#include "config.h"
-#include "parse.h"
-#include "settings.h"
 
 #define MAX_WORDS 16
 

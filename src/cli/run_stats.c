@@ -5,12 +5,12 @@
 #include <string.h>
 #include <sys/wait.h>
 
+#include "base/config.h"
 #include "budget/budget.h"
-#include "budget/roster.h"
-#include "cli/cli.h"
-#include "cli/program.h"
-#include "cli/supervise.h"
-#include "config.h"
+#include "budget/tree/roster.h"
+#include "cli/common/cli.h"
+#include "cli/common/program.h"
+#include "cli/common/supervise.h"
 #include "os/os.h"
 
 #define MEMBERS_SHOWN 12

@@ -1,8 +1,8 @@
 /* `userswap set`: changes a running program's LORM. */
 #include <stdlib.h>
 
-#include "cli/cli.h"
-#include "cli/target.h"
+#include "cli/common/cli.h"
+#include "cli/common/target.h"
 #include "os/os.h"
 #include "service/service.h"
 

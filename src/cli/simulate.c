@@ -3,12 +3,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "cli/cli.h"
+#include "base/parse.h"
+#include "cli/common/cli.h"
 #include "cli/sim/input.h"
 #include "cli/sim/progress.h"
 #include "cli/sim/simulator.h"
 #include "os/os.h"
-#include "parse.h"
 #include "stats/access_time.h"
 
 #define JSON_VERSION 1

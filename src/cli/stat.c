@@ -5,8 +5,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "cli/cli.h"
-#include "cli/target.h"
+#include "cli/common/cli.h"
+#include "cli/common/target.h"
 #include "os/os.h"
 #include "service/service.h"
 

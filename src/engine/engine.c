@@ -4,9 +4,9 @@
 #include <fcntl.h>
 #include <signal.h>
 
-#include "config.h"
+#include "base/config.h"
+#include "base/log.h"
 #include "os/fd.h"
-#include "stats/log.h"
 
 #ifndef PIDFD_SELF
 #define PIDFD_SELF (-10000) /* Linux 6.15 */

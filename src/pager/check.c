@@ -1,10 +1,10 @@
 /* The invariants of page.h, checked over the whole pager. */
-#include "pager/frames.h"
-#include "pager/gate.h"
-#include "pager/region.h"
-#include "pager/resident.h"
-#include "pager/room.h"
-#include "stats/log.h"
+#include "base/log.h"
+#include "pager/page/frames.h"
+#include "pager/page/gate.h"
+#include "pager/reclaim/resident.h"
+#include "pager/reclaim/room.h"
+#include "pager/space/region.h"
 
 struct tally {
     uint64_t resident, queued, slots;

@@ -4,7 +4,7 @@
 
 #include <signal.h>
 
-#include "pager/page.h"
+#include "pager/page/page.h"
 
 enum resolution {
     DENIED,   /* not managed, or not open to that access */

@@ -3,16 +3,16 @@
  * pager_after_fork would read zeros where pages are absent. */
 #include <pthread.h>
 
+#include "base/log.h"
 #include "budget/budget.h"
-#include "pager/frames.h"
-#include "pager/gate.h"
-#include "pager/keep_open.h"
+#include "engine/keep_open.h"
 #include "pager/map.h"
-#include "pager/observe.h"
-#include "pager/resident.h"
-#include "pager/room.h"
-#include "pager/save.h"
-#include "stats/log.h"
+#include "pager/monitor/observe.h"
+#include "pager/page/frames.h"
+#include "pager/page/gate.h"
+#include "pager/reclaim/resident.h"
+#include "pager/reclaim/room.h"
+#include "pager/reclaim/save.h"
 #include "stats/stats.h"
 
 #define NOT_COPIED (TRAIT_DONTFORK | TRAIT_WIPEONFORK)

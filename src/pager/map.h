@@ -2,7 +2,7 @@
 #ifndef USERSWAP_PAGER_MAP_H
 #define USERSWAP_PAGER_MAP_H
 
-#include "pager/region.h"
+#include "pager/space/region.h"
 
 static inline uint32_t pages_for(size_t size)
 {

@@ -1,13 +1,13 @@
 #include "pager/pin.h"
 
 #include "pager/fault.h"
-#include "pager/gate.h"
-#include "pager/load.h"
+#include "pager/fetch/load.h"
+#include "pager/page/gate.h"
 #include "pager/pager.h"
-#include "pager/region.h"
-#include "pager/resident.h"
-#include "pager/room.h"
-#include "pager/trap.h"
+#include "pager/reclaim/resident.h"
+#include "pager/reclaim/room.h"
+#include "pager/space/region.h"
+#include "signal/trap.h"
 #include "stats/stats.h"
 
 #define PIN_BUDGETS_IN_LORM 8

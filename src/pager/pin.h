@@ -2,7 +2,7 @@
 #ifndef USERSWAP_PAGER_PIN_H
 #define USERSWAP_PAGER_PIN_H
 
-#include "pager/page.h"
+#include "pager/page/page.h"
 
 /* Keeps the page from being evicted once it is resident, and returns its state. */
 page_state pin_add(page_t page);

@@ -3,12 +3,12 @@
 #include <string.h>
 
 #include "pager/fault.h"
-#include "pager/frames.h"
-#include "pager/gate.h"
 #include "pager/map.h"
-#include "pager/resident.h"
-#include "pager/room.h"
-#include "pager/save.h"
+#include "pager/page/frames.h"
+#include "pager/page/gate.h"
+#include "pager/reclaim/resident.h"
+#include "pager/reclaim/room.h"
+#include "pager/reclaim/save.h"
 
 struct change {
     int (*on_region)(struct region *region, const struct change *change);

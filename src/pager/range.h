@@ -2,7 +2,7 @@
 #ifndef USERSWAP_PAGER_RANGE_H
 #define USERSWAP_PAGER_RANGE_H
 
-#include "pager/page.h"
+#include "pager/page/page.h"
 
 /* Brings in the held pages of a range, which from then on stay. Inside the gate, without locks. */
 void range_fill_held(page_t page, page_t end);

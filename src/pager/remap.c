@@ -2,15 +2,15 @@
 #include <string.h>
 
 #include "budget/budget.h"
-#include "pager/evict.h"
-#include "pager/frames.h"
-#include "pager/gate.h"
 #include "pager/map.h"
-#include "pager/mappings.h"
-#include "pager/observe.h"
+#include "pager/monitor/observe.h"
+#include "pager/page/frames.h"
+#include "pager/page/gate.h"
+#include "pager/page/mappings.h"
 #include "pager/range.h"
-#include "pager/resident.h"
-#include "pager/room.h"
+#include "pager/reclaim/evict.h"
+#include "pager/reclaim/resident.h"
+#include "pager/reclaim/room.h"
 
 #define COPY_PAGES 16 /* resident twice, for a moment */
 

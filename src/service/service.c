@@ -8,10 +8,10 @@
 #include <sys/stat.h>
 #include <time.h>
 
+#include "base/log.h"
 #include "os/lock.h"
 #include "os/os.h"
 #include "service/thread.h"
-#include "stats/log.h"
 
 #define WATCH_NS (1000 * NS_PER_MS) /* the longest sleep, and the wait after a refused thread */
 

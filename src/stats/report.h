@@ -2,8 +2,8 @@
 #ifndef USERSWAP_STATS_REPORT_H
 #define USERSWAP_STATS_REPORT_H
 
+#include "base/text.h"
 #include "stats/stats.h"
-#include "stats/text.h"
 
 #define STATS_JSON_VERSION 1
 #define STATS_TEXT_BYTES 8192 /* holds either form */

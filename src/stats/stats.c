@@ -6,11 +6,11 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "base/config.h"
+#include "base/log.h"
 #include "budget/budget.h"
-#include "config.h"
 #include "os/fd.h"
 #include "os/os.h"
-#include "stats/log.h"
 #include "stats/report.h"
 
 static struct stats own_stats;

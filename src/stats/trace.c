@@ -5,11 +5,11 @@
 #include <sys/file.h>
 #include <sys/stat.h>
 
+#include "base/log.h"
+#include "base/settings.h"
 #include "os/fd.h"
 #include "os/lock.h"
 #include "os/os.h"
-#include "settings.h"
-#include "stats/log.h"
 #include "stats/stats.h"
 
 #define SAMPLE_INTERVAL_US 500

@@ -5,7 +5,7 @@
 #ifndef USERSWAP_STATS_TRACE_H
 #define USERSWAP_STATS_TRACE_H
 
-#include "config.h"
+#include "base/config.h"
 #include "stats/trace_format.h"
 
 void trace_start(void);      /* when the pager starts, once the engine and policy are named */

@@ -4,8 +4,8 @@
 #include <poll.h>
 #include <signal.h>
 
+#include "base/log.h"
 #include "os/lock.h"
-#include "stats/log.h"
 #include "store/internal.h"
 
 enum {

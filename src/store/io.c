@@ -4,7 +4,7 @@
 #include <string.h>
 #include <sys/resource.h>
 
-#include "config.h"
+#include "base/config.h"
 #include "stats/stats.h"
 #include "store/internal.h"
 

@@ -4,8 +4,8 @@
 #include <poll.h>
 #include <signal.h>
 
+#include "base/log.h"
 #include "os/os.h"
-#include "stats/log.h"
 
 /* When all are taken, further children share the newest, whose write end we keep for them. */
 #define MAX_LEASES 8

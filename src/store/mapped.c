@@ -2,7 +2,7 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
-#include "stats/log.h"
+#include "base/log.h"
 #include "store/internal.h"
 
 struct mapped {

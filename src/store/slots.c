@@ -3,9 +3,9 @@
  * read. */
 #include <signal.h>
 
-#include "config.h"
+#include "base/config.h"
+#include "base/log.h"
 #include "os/lock.h"
-#include "stats/log.h"
 #include "stats/stats.h"
 #include "store/internal.h"
 #include "store/lease.h"

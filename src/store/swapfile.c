@@ -6,8 +6,8 @@
 #include <sys/stat.h>
 #include <sys/vfs.h>
 
-#include "config.h"
-#include "stats/log.h"
+#include "base/config.h"
+#include "base/log.h"
 #include "stats/stats.h"
 #include "store/internal.h"
 

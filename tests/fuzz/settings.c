@@ -4,10 +4,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "config.h"
+#include "base/config.h"
+#include "base/settings.h"
+#include "base/text.h"
 #include "policy/policy.h"
-#include "settings.h"
-#include "stats/text.h"
 #include "support/support.h"
 
 #define MAX_ENTRIES 32

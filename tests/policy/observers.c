@@ -9,7 +9,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-#include "config.h"
+#include "base/config.h"
 #include "stats/report.h"
 #include "support/support.h"
 

@@ -4,7 +4,7 @@ set(USERSWAP_TRACES "" CACHE PATH "A folder with libCacheSim's cloudPhysicsIO.tx
 file(GLOB simulation_sources CONFIGURE_DEPENDS
   ${PROJECT_SOURCE_DIR}/src/cli/sim/*.c ${PROJECT_SOURCE_DIR}/src/cli/report/*.c)
 add_library(test_simulation STATIC ${simulation_sources} policy/commands.c
-  ${PROJECT_SOURCE_DIR}/src/cli/cli.c ${PROJECT_SOURCE_DIR}/src/cli/help.c)
+  ${PROJECT_SOURCE_DIR}/src/cli/common/cli.c ${PROJECT_SOURCE_DIR}/src/cli/common/help.c)
 target_link_libraries(test_simulation PRIVATE userswap_flags userswap_internal)
 
 foreach(name policies pageout_rules reference_strings trace_files live observers)

@@ -8,7 +8,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "budget/roster.h"
+#include "budget/tree/roster.h"
 #include "support/support.h"
 
 enum {

@@ -10,9 +10,9 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-#include "config.h"
-#include "parse.h"
-#include "stats/log.h"
+#include "base/config.h"
+#include "base/log.h"
+#include "base/parse.h"
 #include "support/support.h"
 
 #define CHECK_TEXT(actual, expected)                                                               \

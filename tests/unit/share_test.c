@@ -1,5 +1,5 @@
 /* The rules for dividing a LORM, applied in turn by a few imaginary members. */
-#include "budget/share.h"
+#include "budget/tree/share.h"
 #include "support/support.h"
 
 #define TOTAL (96 * MIB)

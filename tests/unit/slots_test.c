@@ -2,8 +2,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "config.h"
-#include "os/x86_64_checksum.h"
+#include "base/config.h"
+#include "os/x86_64/checksum.h"
 #include "stats/stats.h"
 #include "store/store.h"
 #include "support/support.h"

@@ -1,7 +1,7 @@
 /* The region tree against an array that has an entry for every page. */
 #include <stdlib.h>
 
-#include "pager/tree.h"
+#include "pager/space/tree.h"
 #include "support/support.h"
 
 #define LIMIT 600

@@ -8,9 +8,9 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
+#include "base/config.h"
+#include "cli/common/program.h"
 #include "cli/doctor/doctor.h"
-#include "cli/program.h"
-#include "config.h"
 #include "os/os.h"
 
 #define TEST_CHUNKS 16

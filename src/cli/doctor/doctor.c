@@ -8,10 +8,10 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "budget/ledger.h"
+#include "base/config.h"
 #include "budget/limit.h"
-#include "cli/program.h"
-#include "config.h"
+#include "budget/tree/ledger.h"
+#include "cli/common/program.h"
 #include "os/os.h"
 
 #define TEXT_COLUMN 23

@@ -2,7 +2,7 @@
 #ifndef USERSWAP_CLI_DOCTOR_DOCTOR_H
 #define USERSWAP_CLI_DOCTOR_DOCTOR_H
 
-#include "cli/cli.h"
+#include "cli/common/cli.h"
 
 /* A warning means slower or riskier; a failure means that userswap cannot do its job. */
 void doctor_ok(const char *topic, const char *format, ...) PRINTF_LIKE(2);

@@ -9,11 +9,11 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "base/config.h"
+#include "base/settings.h"
+#include "cli/common/program.h"
 #include "cli/doctor/doctor.h"
-#include "cli/program.h"
-#include "config.h"
 #include "os/os.h"
-#include "settings.h"
 
 #define TEST_LORM "2M"
 #define TEST_PAGES 2048 /* four times that */

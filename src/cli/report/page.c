@@ -3,7 +3,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "cli/cli.h"
+#include "cli/common/cli.h"
 #include "cli/report/chart.h"
 #include "cli/sim/input.h"
 #include "os/os.h"

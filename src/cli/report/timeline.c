@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "cli/cli.h"
+#include "cli/common/cli.h"
 #include "os/os.h"
 
 static double bytes_of(uint64_t pages)

@@ -3,7 +3,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "cli/cli.h"
+#include "cli/common/cli.h"
 #include "cli/sim/progress.h"
 #include "cli/sim/simulator.h"
 #include "os/os.h"

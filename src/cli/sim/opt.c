@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "cli/cli.h"
+#include "cli/common/cli.h"
 #include "cli/sim/progress.h"
 #include "cli/sim/simulator.h"
 #include "os/os.h"

@@ -3,8 +3,8 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "base/text.h"
 #include "os/os.h"
-#include "stats/text.h"
 
 #define INTERVAL_NS UINT64_C(250000000)
 

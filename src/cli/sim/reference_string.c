@@ -4,11 +4,11 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "cli/cli.h"
+#include "base/parse.h"
+#include "cli/common/cli.h"
 #include "cli/sim/fields.h"
 #include "cli/sim/readers.h"
 #include "os/os.h"
-#include "parse.h"
 
 #define MAX_TITLE_ROWS 4
 #define MAX_ROW_LINES 100

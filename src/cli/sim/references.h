@@ -6,8 +6,8 @@
 
 #include <stdio.h>
 
+#include "base/text.h"
 #include "policy/policy.h"
-#include "stats/text.h"
 #include "stats/trace_format.h"
 
 #define MAX_REFERENCES (UINT32_C(1) << 29)

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "cli/cli.h"
+#include "cli/common/cli.h"
 #include "cli/sim/progress.h"
 #include "os/os.h"
 

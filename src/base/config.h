@@ -1,0 +1,88 @@
+/* The settings in force in this process. settings.h has the table that they are read with. */
+#ifndef USERSWAP_BASE_CONFIG_H
+#define USERSWAP_BASE_CONFIG_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#define DEFAULT_LORM_BYTES 8626176
+#define EXIT_USERSWAP_ERROR 125
+
+enum lorm_kind {
+    LORM_BYTES,
+    LORM_PERCENT,
+    LORM_AUTO,
+};
+
+enum mode {
+    MODE_EXACT,
+    MODE_FAST,
+};
+
+enum engine_choice {
+    ENGINE_AUTO,
+    ENGINE_UFFD,
+    ENGINE_MPROTECT,
+};
+
+enum guard_kind {
+    GUARD_SECCOMP,
+    GUARD_LIBC,
+};
+
+enum io_kind {
+    IO_DIRECT,
+    IO_CACHED,
+};
+
+enum scope {
+    SCOPE_PROCESS,
+    SCOPE_TREE,
+};
+
+#define SMALL_DEFAULT (UINT64_MAX - 1) /* LORM/16, at most 8M */
+#define SMALL_OFF UINT64_MAX
+
+/* Defaults are filled in. Strings are the library's own copies, or NULL when unset; paths are
+ * absolute and still hold any "%p". */
+struct config {
+    bool preloaded;
+    enum lorm_kind lorm_kind;
+    uint64_t lorm; /* bytes, or percent */
+    enum mode mode;
+    enum engine_choice engine;
+    const char *policy;
+    const char *dir;
+    const char *start_dir; /* the working directory when the settings were read */
+    const char *tmp_dir;   /* TMPDIR */
+    uint64_t threshold;
+    uint64_t small;
+    enum guard_kind guard;
+    enum io_kind io;
+    uint64_t max_swap; /* UINT64_MAX for none */
+    enum scope scope;
+    const char *stats;
+    const char *log;
+    const char *trace;
+    uint64_t scan_period_ns, working_set_ns, thrash_ns; /* 0 for off */
+    const char *tree;                                   /* names the tree whose LORM is shared */
+};
+
+extern struct config config;
+
+/* Reads the environment on the first call, without malloc; later calls repeat the answer.
+ * Returns false after printing one line about a bad value. */
+bool config_load(bool preloaded);
+
+/* The two steps of config_load, for a given environment and not thread-safe: read the values, then
+ * warn of what looks like a mistake. */
+bool config_read(char *const *environment, bool preloaded);
+void config_warn(char *const *entry);
+
+/* Copies `pattern` with "%p" replaced by the process id. Returns false if it does not fit. */
+bool config_expand_path(const char *pattern, char *path, uint64_t size);
+
+/* Opens the expanded path with close-on-exec, using little stack. A descriptor, or -errno. */
+long config_open_path(const char *pattern, int flags);
+
+#endif

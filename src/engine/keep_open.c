@@ -1,0 +1,78 @@
+#include "engine/keep_open.h"
+
+#include <fcntl.h>
+#include <linux/io_uring.h>
+
+#include "base/log.h"
+#include "engine/engine.h"
+#include "os/lock.h"
+#include "pager/pager.h"
+#include "store/store.h"
+
+enum outcome {
+    UNTRIED,
+    IN_TIME,
+    TOO_LATE,
+};
+
+static struct lock lock; /* held while trying, so that no other thread evicts meanwhile */
+static _Atomic enum outcome outcome;
+
+/* A ring keeps the files registered with it, and a mapping keeps the ring. Nothing is submitted. */
+static bool hold_in_ring(struct own_fd *fd)
+{
+    struct io_uring_params parameters = {0};
+    const long ring = os_call(SYS_io_uring_setup, 1, &parameters);
+    if (ring < 0)
+        return false;
+    const int32_t number = fd_get(fd);
+    long result = os_call(SYS_io_uring_register, ring, IORING_REGISTER_FILES, &number, 1);
+    fd_put(fd);
+    if (result >= 0)
+        result =
+            os_call(SYS_mmap, NULL, PAGE_BYTES, PROT_READ, MAP_SHARED, ring, IORING_OFF_SQ_RING);
+    os_call(SYS_close, ring);
+    if (result >= 0) /* a child that kept it would only delay its release */
+        os_call(SYS_madvise, result, PAGE_BYTES, MADV_DONTFORK);
+    return result >= 0;
+}
+
+void keep_open_start(void)
+{
+    const bool needed = outcome != UNTRIED; /* by the parent, whose absent pages a child has */
+    if (outcome != TOO_LATE)                /* a child inherits the unseen writes */
+        outcome = UNTRIED;
+    store_keep_open(engine->descriptor, false);
+    if (needed || !pager_has_shim())
+        keep_open_from_now();
+}
+
+static bool is_closed(struct own_fd *fd)
+{
+    const long result = os_call(SYS_fcntl, fd_get(fd), F_GETFD);
+    fd_put(fd);
+    return result == -EBADF;
+}
+
+static enum outcome hold(struct own_fd *fd)
+{
+    if (is_closed(fd)) {
+        log_warning("the program has closed the library's descriptors: its memory stays resident");
+        return TOO_LATE;
+    }
+    /* The other way slows the process's exit, which is too much to ask where `close` is wrapped. */
+    if (!hold_in_ring(fd) && !pager_has_shim())
+        store_keep_open(fd, true);
+    return IN_TIME;
+}
+
+bool keep_open_from_now(void)
+{
+    if (outcome == UNTRIED && fd_table_is_ours()) {
+        lock_acquire(&lock);
+        if (outcome == UNTRIED)
+            outcome = engine->descriptor ? hold(engine->descriptor) : IN_TIME;
+        lock_release(&lock);
+    }
+    return outcome != TOO_LATE;
+}

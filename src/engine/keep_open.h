@@ -1,0 +1,15 @@
+/* Closing the userfaultfd would turn absent pages into zeros, and a program can close it behind the
+ * library's back. So the kernel is given a reference to it that is no descriptor. */
+#ifndef USERSWAP_ENGINE_KEEP_OPEN_H
+#define USERSWAP_ENGINE_KEEP_OPEN_H
+
+#include <stdbool.h>
+
+/* Follows each start of an engine. */
+void keep_open_start(void);
+
+/* Comes before an absent page can be anything but zeros, inside the gate. Returns false if the
+ * descriptor was closed already. Writes have then gone unseen, so nothing may be evicted. */
+bool keep_open_from_now(void);
+
+#endif

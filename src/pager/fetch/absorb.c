@@ -1,0 +1,72 @@
+#include "pager/fetch/absorb.h"
+
+#include <string.h>
+
+#include "pager/monitor/observe.h"
+#include "pager/page/frames.h"
+#include "pager/reclaim/resident.h"
+#include "pager/reclaim/save.h"
+
+/* Lists the chunk's other pages in `scratch`, claimed, or claims none. Returns how many. */
+static uint32_t claim_others(struct transfer *transfer)
+{
+    const page_state mask = (PAGE_SETTLED & ~(page_state)PAGE_DIRTY) | PAGE_PINS;
+    const page_t first = chunk_start(transfer->pages[0]);
+    uint32_t count = 0;
+    for (page_t page = first, i = 0; page < chunk_end(first); page++) {
+        if (i < transfer->count && transfer->pages[i] == page) {
+            i++;
+        } else if (page_try_claim(page, mask, PAGE_PLAIN | PAGE_RESIDENT)) {
+            transfer->scratch[count++] = page;
+        } else {
+            for (uint32_t k = 0; k < count; k++)
+                pages_release(transfer->scratch[k], 1, *state_of(transfer->scratch[k]));
+            return 0;
+        }
+    }
+    return count;
+}
+
+/* Returns whether any of them was dirty. */
+static bool copy_others(const struct transfer *transfer, uint32_t total)
+{
+    bool dirty = false;
+    for (uint32_t i = 0, count = 0; i < total; i += count) {
+        const page_t page = transfer->scratch[i];
+        const page_state state = *state_of(page) & PAGE_SETTLED;
+        count = pages_alike(page, chunk_end(page), PAGE_SETTLED);
+        engine_insist(pages_change(page, count, state, save_state(state)), page_address(page));
+        memcpy(transfer->frame->data + page_index(page) * PAGE_BYTES, page_address(page),
+               count * PAGE_BYTES);
+        resident_forget(page, count);
+        dirty |= (state & PAGE_DIRTY) != 0;
+    }
+    return dirty;
+}
+
+bool absorb_chunk(struct transfer *transfer)
+{
+    const uint32_t others = claim_others(transfer);
+    if (others == 0)
+        return false;
+    const page_t first = chunk_start(transfer->pages[0]);
+    const bool dirty = copy_others(transfer, others) || transfer->writable;
+    const page_state settled = PAGE_PLAIN | PAGE_RESIDENT | (dirty ? PAGE_DIRTY : 0);
+    if (!frames_place(transfer->frame, first, state_view(settled).presence)) {
+        /* The resident pages may have gone with the attempt, but the frame has them all. */
+        char *const address = page_address(first);
+        engine_insist(engine_map(address, CHUNK_BYTES, PROT_READ_WRITE, MAP_FIXED), address);
+        engine_insist(
+            engine->install(address, transfer->frame->data, CHUNK_BYTES, state_view(settled)),
+            address);
+        frames_discard(transfer->frame);
+    }
+    transfer->frame = NULL;
+    for (uint32_t i = 0, count = 0; i < transfer->count; i += count) {
+        count = transfer_alike(transfer, i);
+        observe_load(transfer->pages[i], count, dirty);
+    }
+    chunk_of(first)->resident += transfer->count;
+    resident_admit(first, CHUNK_PAGES, settled);
+    return true;
+}

@@ -1,0 +1,238 @@
+#include "pager/fetch/load.h"
+
+#include <signal.h>
+#include <string.h>
+
+#include "base/config.h"
+#include "base/log.h"
+#include "os/x86_64/checksum.h"
+#include "pager/fetch/absorb.h"
+#include "pager/monitor/observe.h"
+#include "pager/page/frames.h"
+#include "pager/page/mappings.h"
+#include "pager/reclaim/resident.h"
+#include "pager/reclaim/room.h"
+#include "stats/stats.h"
+
+#define MOST_READS_AHEAD 16
+#define LEAST_TO_COMPLETE 32 /* absent pages for which a chunk is made a huge page again */
+
+static char *buffer_of(const struct transfer *transfer, uint32_t i)
+{
+    if (!transfer->frame)
+        return transfer->page;
+    return transfer->frame->data +
+           (transfer->completes ? page_index(transfer->pages[i]) : i) * PAGE_BYTES;
+}
+
+static bool is_whole(const struct transfer *transfer)
+{
+    return transfer->completes && transfer->count == CHUNK_PAGES;
+}
+
+/* Claims the absent pages that are like `model`, which is ours already. Returns
+ * whether any of them is stored somewhere. */
+static bool claim(struct transfer *transfer, struct window window, page_t model)
+{
+    const page_state attributes = *state_of(model) & PAGE_ATTRIBUTES;
+    bool stored = attributes & PAGE_FILE;
+    for (page_t page = window.start; page < window.end; page += window.skip + 1) {
+        if (page == model || (chunk_find(page) && page_try_claim(page, PAGE_SETTLED, attributes))) {
+            transfer->pages[transfer->count++] = page;
+            stored |= *slot_of(page) != NO_SLOT;
+        }
+    }
+    transfer->completes = window.skip == 0 && transfer->count >= LEAST_TO_COMPLETE &&
+                          transfer->count + chunk_of(model)->resident == CHUNK_PAGES &&
+                          attributes == PAGE_PLAIN && frames_unit() == CHUNK_PAGES &&
+                          frames_can_be_placed() && (stored || frames_pay_for_fresh_chunk());
+    return stored;
+}
+
+static void let_go(const struct transfer *transfer, uint32_t from)
+{
+    for (uint32_t i = from; i < transfer->count; i++)
+        pages_release(transfer->pages[i], 1, *state_of(transfer->pages[i]));
+}
+
+static bool take_room(struct transfer *transfer, bool stored, bool insist)
+{
+    if (transfer->completes || (stored && transfer->count > 1)) {
+        const uint32_t unit = transfer->completes ? CHUNK_PAGES : frames_unit();
+        transfer->frame = transfer->count <= unit ? room_take_frame(unit) : NULL;
+        if (!transfer->frame)
+            return false;
+    }
+    if (!is_whole(transfer) && !room_take(transfer->count, insist)) {
+        if (transfer->frame)
+            frames_set_idle(transfer->frame);
+        return false;
+    }
+    room_begin_move();
+    return true;
+}
+
+static void plan_reads(struct transfer *transfer)
+{
+    const bool fresh = transfer->frame && transfer->frame->fresh;
+    for (uint32_t i = 0; i < transfer->count; i++) {
+        uint32_t index = 0;
+        struct store_file *const file = page_home(transfer->pages[i], &index);
+        transfer->request[i] =
+            file ? store_add(&transfer->batch, file, index, buffer_of(transfer, i)) : NO_REQUEST;
+        if (!file && fresh)
+            *(volatile char *)buffer_of(transfer, i) = 0; /* no page of a frame may be missing */
+        else if (!file && transfer->frame)
+            memset(buffer_of(transfer, i), 0, PAGE_BYTES);
+    }
+}
+
+static int verify(struct transfer *transfer)
+{
+    if (transfer->batch.request_count == 0)
+        return 0;
+    for (uint32_t i = 0; i < transfer->batch.request_count; i++) {
+        if (transfer->batch.requests[i].error)
+            return transfer->batch.requests[i].error;
+    }
+    if (*state_of(transfer->pages[0]) & PAGE_FILE)
+        return 0;
+    for (uint32_t i = 0, count = 0; i < transfer->count; i += count) {
+        count = transfer_alike(transfer, i);
+        cpu_checksum_pages(buffer_of(transfer, i), count, transfer->scratch + i);
+    }
+    for (uint32_t i = 0; i < transfer->count; i++) {
+        if (transfer->request[i] != NO_REQUEST &&
+            transfer->scratch[i] != *sum_of(transfer->pages[i]))
+            return -EBADMSG;
+    }
+    return 0;
+}
+
+static _Noreturn void report_loss(page_t page, const struct store_file *file, int error)
+{
+    const char *cause = log_error_text(error);
+    if (error == -EBADMSG)
+        cause = "its checksum does not match, so the file was altered";
+    else if (error == -ENODATA)
+        cause = "the file was truncated";
+    log_fatal(SIGBUS, "cannot read the page at %p back from %s: %s", (void *)page_address(page),
+              file->name, cause);
+}
+
+/* Returns how many of the pages, from the first, are in. */
+static uint32_t install(struct transfer *transfer, int *error)
+{
+    const page_state settled = (*state_of(transfer->pages[0]) & PAGE_ATTRIBUTES) | PAGE_RESIDENT |
+                               (transfer->writable ? PAGE_DIRTY : 0);
+    const struct view view = state_view(settled);
+    uint32_t done = 0;
+    while (done < transfer->count) {
+        const page_t page = transfer->pages[done];
+        const uint32_t count = transfer_alike(transfer, done);
+        const char *const source = transfer->batch.request_count ? buffer_of(transfer, done) : NULL;
+        if (!is_whole(transfer))
+            *error = engine->install(page_address(page), source, count * PAGE_BYTES, view);
+        else if (frames_place(transfer->frame, page, view.presence))
+            transfer->frame = NULL;
+        else
+            *error = -ENOMEM;
+        if (*error)
+            break;
+        if (engine->splits_mappings)
+            mappings_note_split();
+        chunk_of(page)->resident += count;
+        observe_load(page, count, transfer->writable);
+        resident_admit(page, count, settled);
+        done += count;
+    }
+    return done;
+}
+
+static int finish(struct transfer *transfer)
+{
+    store_complete(&transfer->batch);
+    int error = verify(transfer);
+    if (error && transfer->count == 1 && !transfer->finish)
+        report_loss(transfer->pages[0], transfer->batch.requests[0].file, error);
+    const bool absorbed = !error && transfer->completes && absorb_chunk(transfer);
+    uint32_t done = absorbed ? transfer->count : 0;
+    if (!error && !absorbed)
+        done = install(transfer, &error);
+    if (error == -ENOTRECOVERABLE)
+        engine_insist(error, page_address(transfer->pages[done]));
+    let_go(transfer, done);
+    stats->pages_loaded += done;
+    if (transfer->frame)
+        frames_set_idle(transfer->frame);
+    /* A chunk that is a frame has the frame's room. */
+    const uint32_t unused = is_whole(transfer) ? 0 : transfer->count - done;
+    room_end_move(absorbed ? CHUNK_PAGES : unused, 0);
+    transfer_put(transfer);
+    return error;
+}
+
+/* Gets room for the claimed pages and plans their reads, or else gives everything back. */
+static bool prepare(struct transfer *transfer, bool stored, enum access access, bool insist)
+{
+    if (transfer->count == 0 || !take_room(transfer, stored, insist)) {
+        let_go(transfer, 0);
+        transfer_put(transfer);
+        return false;
+    }
+    /* Fresh pages cost nothing to treat as dirty, since zeros are not stored. A mapped file gets
+     * back only what was really written. */
+    if (*state_of(transfer->pages[0]) & PAGE_FILE)
+        transfer->writable = access == ACCESS_WRITE && insist;
+    else
+        transfer->writable = access == ACCESS_WRITE || (!stored && config.mode == MODE_FAST);
+    transfer->finish = NULL;
+    plan_reads(transfer);
+    return true;
+}
+
+bool load_pages(page_t page, struct window window, enum access access)
+{
+    static _Thread_local uint32_t failures;
+    if (!page_try_claim(page, PAGE_MAPPED | PAGE_RESIDENT, PAGE_MAPPED))
+        return false;
+    struct transfer *const transfer = transfer_get(INBOUND);
+    const bool stored = claim(transfer, window, page);
+    const bool alone = transfer->count == 1;
+    if (!prepare(transfer, stored, access, alone))
+        return false;
+    const int error = finish(transfer);
+    failures = error && alone ? failures + 1 : 0;
+    if (failures > 3)
+        engine_insist(error, page_address(page));
+    if (error == -ENOMEM)
+        mappings_relieve(true);
+    return !error;
+}
+
+void load_ahead(struct window window, enum access access)
+{
+    page_t model = window.start;
+    while (model < window.end &&
+           !page_try_claim(model, PAGE_MAPPED | PAGE_RESIDENT | PAGE_HELD, PAGE_MAPPED))
+        model++;
+    if (model == window.end)
+        return;
+    struct transfer *const transfer = transfer_get(INBOUND);
+    const bool stored = claim(transfer, window, model);
+    if (!stored || !store_is_asynchronous() || !(*state_of(model) & PAGE_PROT) ||
+        (*state_of(model) & PAGE_FILE)) {
+        let_go(transfer, 0);
+        transfer_put(transfer);
+        return;
+    }
+    if (flight_count(INBOUND) >= MIN(MOST_READS_AHEAD, room.limit / frames_unit() / 4))
+        flight_finish_oldest(INBOUND);
+    if (!prepare(transfer, stored, access, false))
+        return;
+    transfer->finish = finish;
+    if (store_submit(&transfer->batch))
+        flight_launch(transfer);
+    else
+        finish(transfer);
+}

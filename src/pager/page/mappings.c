@@ -1,0 +1,147 @@
+#include "pager/page/mappings.h"
+
+#include <fcntl.h>
+
+#include "pager/page/transfer.h"
+#include "pager/reclaim/evict.h"
+#include "pager/reclaim/room.h"
+
+#define USUAL_KERNEL_LIMIT 65530
+#define LEAST_RELIEF 64
+
+static struct lock lock;         /* held by the one thread that counts */
+static _Atomic uint32_t splits;  /* since the last count */
+static _Atomic uint32_t allowed; /* splits until the next; 0 before the first */
+static _Atomic bool crowded;
+static uint32_t programs_own; /* lock; mappings in the arena that eviction does not remove */
+
+uint32_t mappings_kernel_limit(void)
+{
+    static _Atomic uint32_t limit;
+    if (limit == 0) {
+        char text[16];
+        uint32_t value = 0;
+        os_read_file("/proc/sys/vm/max_map_count", text, sizeof text);
+        for (const char *digit = text; *digit >= '0' && *digit <= '9'; digit++)
+            value = value * 10 + (uint32_t)(*digit - '0');
+        limit = value ? value : USUAL_KERNEL_LIMIT;
+    }
+    return limit;
+}
+
+void mappings_note_split(void)
+{
+    splits++;
+}
+
+static bool count_is_due(void)
+{
+    return splits > LEAST_RELIEF && splits >= (allowed ? allowed : mappings_kernel_limit() / 16);
+}
+
+bool mappings_have_room(void)
+{
+    if (crowded)
+        splits++; /* so that a count comes round again */
+    return !crowded && (!count_is_due() || splits < allowed + mappings_kernel_limit() / 16);
+}
+
+struct census {
+    uint32_t ours, others;
+};
+
+/* Each line of the file starts with a mapping's address in hex. */
+static bool read_census(struct census *census)
+{
+    static char text[16 * PAGE_BYTES];
+    const long fd = os_call(SYS_openat, AT_FDCWD, "/proc/self/maps", O_RDONLY | O_CLOEXEC);
+    if (fd < 0)
+        return false;
+    uintptr_t address = 0;
+    bool in_address = true;
+    long size = 0;
+    while ((size = os_call(SYS_read, fd, text, sizeof text)) > 0) {
+        for (const char *c = text; c < text + size; c++) {
+            if (*c == '\n') {
+                *(arena_contains((void *)address) ? &census->ours : &census->others) += 1;
+                address = 0;
+            }
+            in_address = *c == '\n' || (in_address && *c != '-');
+            if (in_address && *c != '\n')
+                address = address * 16 + (uintptr_t)(*c <= '9' ? *c - '0' : *c - 'a' + 10);
+        }
+    }
+    os_call(SYS_close, fd);
+    return size == 0;
+}
+
+/* How many more mappings we may make; negative if there are too many. */
+static int64_t headroom(uint32_t *ours)
+{
+    struct census census = {0};
+    if (!read_census(&census)) /* without /proc, assume the worst */
+        census = (struct census){.ours = 2 * room.used};
+    *ours = census.ours;
+    programs_own = MIN(programs_own, census.ours);
+    const int64_t left = (int64_t)mappings_kernel_limit() - census.others - programs_own;
+    return left * 3 / 4 - (census.ours - programs_own);
+}
+
+static bool evict_about(uint32_t pages)
+{
+    bool more = true;
+    for (uint32_t done = 0; more && done < pages; done += TRANSFER_PAGES) {
+        evict_retry_now(); /* a batch may fail for want of a mapping, and the next free some */
+        more = evict_pages(MIN(pages - done, TRANSFER_PAGES));
+        flight_finish_all();
+    }
+    return more;
+}
+
+/* The policy will take these for pages that were not referenced. */
+static bool reveal_about(uint32_t runs)
+{
+    for (page_t page = 0, count = 0; runs > 0; page += MAX(count, 1)) {
+        page = chunk_next(page, ARENA_PAGES);
+        if (page == ARENA_PAGES)
+            return false;
+        const page_state state = *state_of(page) & PAGE_SETTLED;
+        count = 0;
+        while ((state & PAGE_HIDDEN) && page + count < chunk_end(page) &&
+               page_try_claim(page + count, PAGE_SETTLED, state))
+            count++;
+        if (count == 0)
+            continue;
+        const page_state open = state & ~(page_state)PAGE_HIDDEN;
+        const bool done = pages_change(page, count, state, open) == 0;
+        pages_release(page, count, done ? open : state);
+        runs -= done;
+    }
+    return true;
+}
+
+void mappings_relieve(bool now)
+{
+    if (!now && !count_is_due())
+        return;
+    lock_acquire(&lock); /* the others must not go on splitting meanwhile */
+    if (now || count_is_due()) {
+        const int64_t margin = mappings_kernel_limit() / 8;
+        uint32_t ours = 0;
+        int64_t spare = headroom(&ours);
+        /* Dense pages free no mappings, so each round that falls short evicts more. */
+        for (int64_t effort = 1; spare < 0; effort *= 2) {
+            const uint32_t wanted = (uint32_t)MAX(effort * -spare, LEAST_RELIEF);
+            const bool more = engine->splits_mappings ? evict_about(wanted) : reveal_about(wanted);
+            spare = headroom(&ours);
+            if (!more || wanted / 2 > room.used) { /* every page has had its turn */
+                programs_own = ours;
+                break;
+            }
+        }
+        crowded = spare < margin;
+        allowed = (uint32_t)((MAX(spare, 0) + margin) / 2);
+        splits = 0;
+    }
+    lock_release(&lock);
+}

@@ -1,0 +1,22 @@
+/* The kernel allows a process vm.max_map_count mappings, and each scattered page that mprotect
+ * treats differently from its neighbours costs two. This keeps us within three quarters of what
+ * the program leaves. */
+#ifndef USERSWAP_PAGER_PAGE_MAPPINGS_H
+#define USERSWAP_PAGER_PAGE_MAPPINGS_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+uint32_t mappings_kernel_limit(void);
+
+/* After each call that may have split a mapping. */
+void mappings_note_split(void);
+
+/* Whether there is room for splits that we can do without. */
+bool mappings_have_room(void);
+
+/* Counts the mappings if they may be too many, or if `now` is set, and evicts until they are not.
+ * Where only hidden pages cost mappings, it opens those instead. The caller holds no claim. */
+void mappings_relieve(bool now);
+
+#endif

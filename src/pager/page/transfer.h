@@ -1,0 +1,49 @@
+/* A transfer is a batch of claimed pages on its way in or out. One whose I/O is under way can be
+ * left in flight, and is then finished by whichever thread needs its pages or its room. */
+#ifndef USERSWAP_PAGER_PAGE_TRANSFER_H
+#define USERSWAP_PAGER_PAGE_TRANSFER_H
+
+#include "pager/page/page.h"
+
+#define TRANSFER_PAGES CHUNK_PAGES
+#define NO_REQUEST UINT16_MAX
+
+enum direction {
+    INBOUND,
+    OUTBOUND,
+};
+
+struct transfer {
+    int (*finish)(struct transfer *transfer); /* also gives the transfer back */
+    enum direction direction;
+    uint32_t count;
+    uint64_t born;       /* stats->evictions when it took off */
+    struct frame *frame; /* inbound: where the data arrives, or NULL for `page` */
+    bool completes;      /* inbound: with the resident pages, these make up a whole chunk */
+    bool writable;       /* inbound */
+    char *page;          /* one page of staging */
+    struct transfer *next;
+    page_t pages[TRANSFER_PAGES];
+    uint16_t request[TRANSFER_PAGES]; /* of the batch, for each page */
+    int16_t error[TRANSFER_PAGES];    /* outbound */
+    uint32_t scratch[TRANSFER_PAGES];
+    struct store_batch batch;
+};
+
+struct transfer *transfer_get(enum direction direction);
+void transfer_put(struct transfer *transfer);
+
+/* How many of its pages from the i-th on are neighbours in one chunk, with one settled state. */
+uint32_t transfer_alike(const struct transfer *transfer, uint32_t i);
+
+void flight_launch(struct transfer *transfer);
+uint32_t flight_count(enum direction direction);
+
+/* Each of these returns false if there was nothing for it to finish. */
+bool flight_finish_page(page_t page);
+bool flight_finish_oldest(enum direction direction);
+bool flight_finish_stale(uint64_t age); /* read-ahead launched that many evictions ago */
+
+void flight_finish_all(void);
+
+#endif

@@ -1,0 +1,157 @@
+#include "pager/reclaim/evict.h"
+
+#include "base/config.h"
+#include "base/log.h"
+#include "engine/keep_open.h"
+#include "pager/page/frames.h"
+#include "pager/page/mappings.h"
+#include "pager/reclaim/resident.h"
+#include "pager/reclaim/room.h"
+#include "pager/reclaim/save.h"
+#include "stats/stats.h"
+
+#define RETRY_NS 20000000
+
+static _Atomic uint64_t retry_at; /* after a batch that freed nothing */
+static _Atomic bool swap_failing;
+
+static void note_failure(page_t page, int error)
+{
+    static _Atomic bool warned[2];
+    const page_state state = *state_of(page);
+    const bool mapped = state & PAGE_FILE;
+    /* These say nothing about the disk: a vfork child, no mappings left, a closed page. */
+    if (error == -EAGAIN || error == -ENOMEM || !(state & PROT_READ_WRITE))
+        return;
+    stats->write_errors++;
+    if (!mapped)
+        swap_failing = true;
+    if (atomic_exchange(&warned[mapped], true))
+        return;
+    const bool capped = error == -EDQUOT && config.max_swap != UINT64_MAX;
+    log_warning("cannot write %s%s: %s; pages stay in memory, over the limit, until there is room",
+                mapped ? "to a mapped file" : "the swap file in ", mapped ? "" : store_directory(),
+                capped && !mapped ? "USERSWAP_MAX_SWAP is reached" : log_error_text(error));
+}
+
+static void mark_absent(page_t page, uint32_t count)
+{
+    chunk_of(page)->resident -= count;
+    pages_release(page, count, *state_of(page) & PAGE_ATTRIBUTES);
+}
+
+static bool recycle_frame(const struct transfer *transfer)
+{
+    const page_t first = transfer->pages[0];
+    if (transfer->count != CHUNK_PAGES || page_index(first) != 0 || !chunk_of(first)->framed ||
+        transfer->pages[CHUNK_PAGES - 1] != first + CHUNK_PAGES - 1 ||
+        save_run(transfer, 0) != CHUNK_PAGES || transfer->error[0] ||
+        (*state_of(first) & PAGE_ATTRIBUTES) != PAGE_PLAIN)
+        return false;
+    struct frame *const frame =
+        frames_lift(first, state_view(save_state(*state_of(first))).presence);
+    if (!frame)
+        return false;
+    mark_absent(first, CHUNK_PAGES);
+    frames_set_idle(frame);
+    return true;
+}
+
+/* Withdraws the saved pages into `ranges`, and puts the others back. Returns how many ranges. */
+static uint32_t withdraw(struct transfer *transfer, struct iovec *ranges)
+{
+    uint32_t range_count = 0;
+    for (uint32_t i = 0, count = 0; i < transfer->count; i += count) {
+        count = save_run(transfer, i);
+        const page_t page = transfer->pages[i];
+        const page_state state = *state_of(page) & PAGE_SETTLED;
+        const struct iovec range = {page_address(page), count * PAGE_BYTES};
+        if (transfer->error[i]) {
+            note_failure(page, transfer->error[i]);
+            save_restore(page, count, state);
+            resident_admit(page, count, state);
+            continue;
+        }
+        frames_break_up(page);
+        if (engine->withdraw(range.iov_base, range.iov_len, state_view(save_state(state))) == 0)
+            ranges[range_count++] = range;
+        else
+            resident_admit(page, count, save_state(state));
+        if (engine->splits_mappings || (state & PAGE_HIDDEN))
+            mappings_note_split();
+    }
+    return range_count;
+}
+
+/* Returns how many pages went. */
+static uint32_t discard(struct transfer *transfer)
+{
+    struct iovec *const ranges = transfer->batch.pieces; /* the batch is done with them */
+    const uint32_t range_count = withdraw(transfer, ranges);
+    engine_discard(ranges, range_count);
+    uint32_t total = 0;
+    for (uint32_t i = 0; i < range_count; i++) {
+        const uint32_t count = (uint32_t)(ranges[i].iov_len / PAGE_BYTES);
+        mark_absent(page_at(ranges[i].iov_base), count);
+        frames_tidy(page_at(ranges[i].iov_base));
+        total += count;
+    }
+    return total;
+}
+
+static int finish(struct transfer *transfer)
+{
+    const int error = save_end(transfer);
+    if (!error && transfer->batch.request_count > 0)
+        swap_failing = false;
+    const bool recycled = recycle_frame(transfer);
+    const uint32_t gone = recycled ? CHUNK_PAGES : discard(transfer);
+    stats->evictions += gone;
+    retry_at = gone ? 0 : os_now_ns() + RETRY_NS;
+    room_end_move(recycled ? 0 : gone, transfer->count);
+    transfer_put(transfer);
+    return error;
+}
+
+void evict_flush(void)
+{
+    if (!resident_has_flushes())
+        return;
+    struct transfer *const transfer = transfer_get(OUTBOUND);
+    resident_take_flushes(transfer);
+    save_in_place(transfer); /* a page that fails stays dirty, and eviction reports why */
+}
+
+bool evict_pages(uint32_t wanted)
+{
+    if ((retry_at && os_now_ns() < retry_at) || !keep_open_from_now())
+        return false;
+    struct transfer *const transfer = transfer_get(OUTBOUND);
+    const bool hopeful = resident_take_victims(transfer, wanted);
+    if (transfer->count == 0) {
+        transfer_put(transfer);
+    } else {
+        transfer->finish = finish;
+        save_begin(transfer);
+        if (store_submit(&transfer->batch))
+            flight_launch(transfer);
+        else
+            finish(transfer);
+    }
+    evict_flush();
+    return hopeful;
+}
+
+void evict_retry_now(void)
+{
+    retry_at = 0;
+}
+
+bool evict_is_stuck(void)
+{
+    if (!swap_failing)
+        return false;
+    evict_retry_now();
+    room_trim();
+    return swap_failing && room.used > room.limit;
+}
