@@ -11,7 +11,8 @@ TEST_PACKAGES=(g++ time git man-db python3 python3-numpy sqlite3 gawk perl nodej
     libmimalloc2.0 chromium)
 
 # need_packages NAME...: installs the Debian packages that are missing. Where it cannot, it prints
-# the line that would and goes on, since the tools may have come from elsewhere.
+# the line that would and goes on, since the tools may have come from elsewhere. With
+# REQUIRE_PACKAGES set, it fails instead.
 need_packages() {
     local package missing=() as_root=()
     for package; do
@@ -31,6 +32,7 @@ need_packages() {
             return 0
     fi
     echo "Some packages seem to be missing. On Debian: sudo apt-get install ${missing[*]}" >&2
+    [[ -z ${REQUIRE_PACKAGES:-} ]]
 }
 
 # build_targets [TARGET...]: everything, unless targets are named.

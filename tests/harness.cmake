@@ -11,7 +11,8 @@
 #   status 77 skips.
 #     CASES <case>...    one test for each, with the case as the last argument (see RUN_CASES)
 #     ENGINES <e>...     default "uffd mprotect". Also "docker" (auto, under a filter like
-#                        Docker's), or "none" for a single test that sets no engine
+#                        Docker's), or "none" for a single test that sets no engine. "mprotect" and
+#                        "docker" each bring a twin, such as "docker-old", without guard markers
 #     PRELOAD            puts the library in LD_PRELOAD
 #     ENV <NAME=value>...
 #     FILES <target, file or directory>...
@@ -32,6 +33,10 @@
 #
 #   test_program(mmap_test SOURCES preload/mmap_test.c)
 #   test_add(mmap COMMAND mmap_test CASES fixed shrink PRELOAD ENV USERSWAP_LORM=2M MAX_RSS 16M)
+#
+# test_missing(<name> <what>)
+#   Stands in for tests that cannot be built or run without <what>, and skips, so that they do not
+#   vanish unnoticed.
 
 find_package(Threads REQUIRED)
 
@@ -136,6 +141,7 @@ function(test_add name)
   if(NOT arg_ENGINES)
     set(arg_ENGINES uffd mprotect)
   endif()
+  list(TRANSFORM arg_ENGINES REPLACE "^(mprotect|docker)$" "\\1;\\1-old")
   if(NOT DEFINED arg_CASES)
     set(arg_CASES -)
   endif()
@@ -146,13 +152,11 @@ function(test_add name)
     if(case STREQUAL "-")
       set(case)
     endif()
-    foreach(engine IN LISTS arg_ENGINES)
-      set(choice --env USERSWAP_ENGINE=${engine})
+    foreach(engine ${arg_ENGINES})
+      set(choice --engine ${engine})
       if(engine STREQUAL "none")
         set(choice)
         set(engine)
-      elseif(engine STREQUAL "docker")
-        set(choice --docker)
       endif()
       string(JOIN . test ${name} ${case} ${engine})
       add_test(NAME ${test} COMMAND launch ${choice} ${flags} -- ${command} ${case})
@@ -160,4 +164,9 @@ function(test_add name)
         SKIP_RETURN_CODE 77 TIMEOUT ${backstop} LABELS "${arg_LABELS}")
     endforeach()
   endforeach()
+endfunction()
+
+function(test_missing name what)
+  add_test(NAME ${name} COMMAND sh -c "echo 'skipped: ${what} is not installed'; exit 77")
+  set_tests_properties(${name} PROPERTIES SKIP_RETURN_CODE 77)
 endfunction()

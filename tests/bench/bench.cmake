@@ -12,6 +12,9 @@ find_program(BENCH_PYTHON python3 PATHS /usr/bin NO_DEFAULT_PATH)
 if(BENCH_PYTHON)
   add_test(NAME bench.smoke COMMAND ${BENCH_PYTHON} -B ${PROJECT_SOURCE_DIR}/tests/bench/bench.py
     --build ${PROJECT_BINARY_DIR} --output ${PROJECT_BINARY_DIR}/bench-smoke --size 32 --cap 24
-    --lorm 8M --repeats 1 --rows disk,forward,backward,stride --contenders native,mprotect,filemap)
-  set_tests_properties(bench.smoke PROPERTIES TIMEOUT 120)
+    --lorm 8M --repeats 1 --rows disk,forward,backward,stride --contenders native,mprotect,filemap
+    --no-skips)
+  set_tests_properties(bench.smoke PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 120)
+else()
+  test_missing(bench.smoke python3)
 endif()

@@ -23,7 +23,7 @@ from pathlib import Path
 import report
 from results import ComparisonResult, Results, Series, WorkloadResult, metadata_row
 from rows import CONTENDERS, ENGINES, Job, Plan
-from runner import Run, Runner
+from runner import EXIT_SKIP, Run, Runner
 
 SORT_BYTES_AT_ONE_GIB = 130_000_000
 
@@ -61,6 +61,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--env", action="append", default=[], metavar="NAME=VALUE", help="a setting for userswap")
     add("--repeats", type=positive, default=3, help="runs behind each median (3)")
     add("--timeout", type=positive, default=60, metavar="SECONDS", help="for each run (60)")
+    add("--no-skips", action="store_true", help="exit 77 if this machine could not run something")
     add("--dir", type=Path, default=Path("/var/tmp"), help="on the disk to use (/var/tmp)")
     add("--build", type=Path, required=True, help="a build directory (./build, brought up to date)")
     add("--output", type=Path, help="for results.json, .md and .svg (BUILD/bench-results)")
@@ -195,11 +196,15 @@ def main() -> int:
         save(results, output)
         return 130
     save(results, output)
-    return any(
+    if any(
         series.ending == "wrong output"
         or (contender in ("native", *ENGINES) and series.ending not in ("ok", "skipped"))
         for _, contender, series in results.all_series()
-    )
+    ):
+        return 1
+    skipped = any(series.ending == "skipped" for _, _, series in results.all_series())
+    skipped |= "disk" in arguments.rows and not results.disk
+    return EXIT_SKIP if skipped and arguments.no_skips else 0
 
 
 if __name__ == "__main__":

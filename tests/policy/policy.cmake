@@ -1,5 +1,8 @@
 # Policies, traces, the simulator and the report.
 set(USERSWAP_TRACES "" CACHE PATH "A folder with libCacheSim's cloudPhysicsIO.txt and .csv")
+if(NOT USERSWAP_TRACES AND IS_DIRECTORY ${PROJECT_SOURCE_DIR}/../shared/traces)
+  set(USERSWAP_TRACES ${PROJECT_SOURCE_DIR}/../shared/traces)
+endif()
 
 file(GLOB simulation_sources CONFIGURE_DEPENDS
   ${PROJECT_SOURCE_DIR}/src/cli/sim/*.c ${PROJECT_SOURCE_DIR}/src/cli/report/*.c)

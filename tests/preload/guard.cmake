@@ -48,6 +48,8 @@ foreach(guard seccomp libc)
     FILES guard_counter ${guard_options} QUIET)
   if(CMAKE_CXX_COMPILER)
     test_add(guard.${guard}.unwind COMMAND guard_unwind_test ${guard_options} QUIET)
+  else()
+    test_missing(guard.${guard}.unwind "a C++ compiler")
   endif()
 endforeach()
 

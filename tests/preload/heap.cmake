@@ -44,6 +44,8 @@ if(CMAKE_CXX_COMPILER)
   add_dependencies(new_test test_support launch)
   test_add(malloc.new COMMAND new_test PRELOAD QUIET ENV USERSWAP_LORM=4M USERSWAP_SMALL=0
     MAX_RSS 14M)
+else()
+  test_missing(malloc.new "a C++ compiler")
 endif()
 
 add_library(outlive SHARED preload/outlive_library.c)
@@ -83,5 +85,7 @@ foreach(allocator jemalloc mimalloc)
     shim_program(${allocator}_test ${${allocator}_library})
     test_add(shim.${allocator} COMMAND ${allocator}_test CASES other_allocator FILES outlive PRELOAD
       ENV USERSWAP_LORM=4M STDOUT intact)
+  else()
+    test_missing(shim.${allocator} lib${allocator})
   endif()
 endforeach()

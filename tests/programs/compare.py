@@ -1,4 +1,7 @@
-"""Runs a real program without the library and on each engine, and compares output and memory."""
+"""Runs a real program without the library and on each engine, and compares output and memory.
+
+Exits 77 if nothing failed but this machine could not provide the cap or an engine.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +11,7 @@ import random
 import subprocess
 import sys
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from catalog import PROGRAMS, Program, Scale
@@ -35,6 +38,7 @@ class Trial:
     scale: Scale
     scratch: Path
     timeout: int
+    skipped: list[str] = field(default_factory=list)
 
     def run(self, label: str, flags: list[str]) -> Outcome | None:
         """Returns None if this machine cannot provide what the flags ask for."""
@@ -48,6 +52,7 @@ class Trial:
         done = subprocess.run(command, capture_output=True, text=True, check=False)
         if done.returncode == EXIT_SKIP:
             print(f"{label:12} skipped: {(done.stdout + done.stderr).strip()}")
+            self.skipped.append(label)
             return None
         if not report.exists():
             sys.exit(f"the launcher failed: {done.stdout}{done.stderr}")
@@ -96,8 +101,7 @@ def compare(trial: Trial, library: str, engines: list[str]) -> list[str]:
         if squeezed.ending not in KILLED:
             faults.append("the cap does not kill it without the library")
     for engine in engines:
-        choice = "--docker" if engine == "docker" else f"--env=USERSWAP_ENGINE={engine}"
-        paged = trial.run(engine, [*flags, choice])
+        paged = trial.run(engine, [*flags, f"--engine={engine}"])
         if paged:
             found = faults_of(paged, native, trial.scale, squeezed is not None)
             faults += [f"{engine}: {fault}" for fault in found]
@@ -110,7 +114,7 @@ def main() -> int:
     parser.add_argument("library")
     parser.add_argument("program", choices=PROGRAMS)
     parser.add_argument("--full", action="store_true", help="use the full size")
-    parser.add_argument("--engines", help="of uffd, mprotect and docker, with commas")
+    parser.add_argument("--engines", help="as the launcher names them, with commas")
     parser.add_argument("--timeout", type=int, default=300, help="seconds for each run")
     options = parser.parse_args()
     program = PROGRAMS[options.program]
@@ -118,14 +122,17 @@ def main() -> int:
         print(f"skipped: '{program.needs}' fails, so the program is not installed")
         return EXIT_SKIP
     scale = program.full if options.full else program.small
-    engines = options.engines or ("uffd,mprotect,docker" if scale.cap else "uffd,mprotect")
+    usual = "uffd,mprotect,mprotect-old" + (",docker,docker-old" if scale.cap else "")
+    engines = options.engines or usual
     with tempfile.TemporaryDirectory() as scratch:
         write_text(Path(scratch, "input"), int(program.input_megabytes * scale.size * 1e6))
         trial = Trial(options.launch, program, scale, Path(scratch), options.timeout)
         faults = compare(trial, options.library, engines.split(","))
     for fault in faults:
         print(f"FAILED: {fault}")
-    return 1 if faults else 0
+    if faults:
+        return 1
+    return EXIT_SKIP if trial.skipped else 0
 
 
 if __name__ == "__main__":

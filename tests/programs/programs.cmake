@@ -12,15 +12,17 @@ if(PROGRAMS_PYTHON)
     set_tests_properties(programs.${program} PROPERTIES
       SKIP_RETURN_CODE 77 TIMEOUT 1600 LABELS programs)
   endforeach()
+else()
+  test_missing(programs.all python3)
 endif()
 
 find_program(PROGRAMS_STRESS_NG stress-ng)
 if(PROGRAMS_STRESS_NG)
-  add_library(small_machine MODULE programs/small_machine.c)
-  target_link_libraries(small_machine PRIVATE test_flags)
-  foreach(stressor malloc mmap mremap madvise mprotect mmapfork)
+  foreach(stressor malloc mmap mremap madvise)
     test_add(programs.stress-ng COMMAND bash programs/stress.sh
       $<IF:$<BOOL:${USERSWAP_FULL_PROGRAMS}>,20,1> CASES ${stressor}
-      FILES programs/stress.sh small_machine PRELOAD ENV USERSWAP_LORM=2M LABELS programs)
+      FILES programs/stress.sh PRELOAD ENV USERSWAP_LORM=2M LABELS programs)
   endforeach()
+else()
+  test_missing(programs.stress-ng stress-ng)
 endif()

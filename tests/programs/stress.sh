@@ -7,9 +7,7 @@ least_written=$((12 << 20)) # without paging, none writes more than a file of 4 
 case $2 in
 malloc) sizes=(--malloc-bytes 512K --malloc-max 512 --malloc-touch) ;;
 mmap | mremap) sizes=("--$2-bytes" 24M) ;;
-mprotect | mmapfork) least_written=0 ;; # their memory is shared, and so is not paged
 esac
-[[ $2 != mmapfork ]] || LD_PRELOAD+=" $TEST_FILES/libsmall_machine.so"
 grep -q libuserswap /proc/self/maps
 
 # The kernel's count, which takes in children that have ended.

@@ -6,14 +6,15 @@
 
 #include "support/support.h"
 
-static void refuse(long number, unsigned argument, uint32_t bits, int error)
+/* Refuses the call if the argument passes the test, a BPF jump, against the value. */
+static void refuse(long number, unsigned argument, uint16_t test, uint32_t value, int error)
 {
     uint32_t place = (uint32_t)(offsetof(struct seccomp_data, args) + argument * sizeof(uint64_t));
     struct sock_filter code[] = {
         BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, (uint32_t)number, 0, 3),
         BPF_STMT(BPF_LD | BPF_W | BPF_ABS, place),
-        BPF_JUMP(BPF_JMP | BPF_JSET | BPF_K, bits, 0, bits != 0),
+        BPF_JUMP(BPF_JMP | test | BPF_K, value, 0, 1),
         BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | (uint32_t)error),
         BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
     };
@@ -25,13 +26,13 @@ static void refuse(long number, unsigned argument, uint32_t bits, int error)
 
 void refuse_call(long number, int error)
 {
-    refuse(number, 0, 0, error);
+    refuse(number, 0, BPF_JGE, 0, error);
 }
 
 void refuse_call_with(long number, unsigned argument, uint32_t bits, int error)
 {
     CHECK(bits != 0);
-    refuse(number, argument, bits, error);
+    refuse(number, argument, BPF_JSET, bits, error);
 }
 
 void refuse_like_docker(void)
@@ -40,4 +41,12 @@ void refuse_like_docker(void)
                                  SYS_io_uring_register, SYS_process_madvise};
     for (size_t i = 0; i < sizeof calls / sizeof *calls; i++)
         refuse_call(calls[i], EPERM);
+}
+
+void refuse_markers(void)
+{
+    for (uint32_t advice = ADVICE_INSTALL_MARKERS; advice <= ADVICE_REMOVE_MARKERS; advice++) {
+        refuse(SYS_madvise, 2, BPF_JEQ, advice, EINVAL);
+        refuse(SYS_process_madvise, 3, BPF_JEQ, advice, EINVAL);
+    }
 }

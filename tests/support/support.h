@@ -125,4 +125,9 @@ void refuse_call_with(long number, unsigned argument, uint32_t bits, int error);
 /* userfaultfd, io_uring and process_madvise, as Docker's default profile does. */
 void refuse_like_docker(void);
 
+/* Guard markers, with EINVAL, as Linux before 6.13 does. Older headers lack their names. */
+#define ADVICE_INSTALL_MARKERS 102
+#define ADVICE_REMOVE_MARKERS 103
+void refuse_markers(void);
+
 #endif

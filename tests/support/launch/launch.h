@@ -4,6 +4,9 @@
  *
  *   --library PATH   the library for --preload and $TEST_LIBRARY
  *   --docker         refuses the system calls that Docker does
+ *   --no-markers     refuses guard markers, as Linux before 6.13 does
+ *   --engine NAME    sets USERSWAP_ENGINE, or means --docker if it is "docker". With "-old" at its
+ *                    end, it adds --no-markers
  *   --kernel-swap    lets the kernel swap under --cap
  *   --report PATH    writes the time, the peak memory and the status there as JSON
  *
@@ -30,7 +33,7 @@ struct options {
     const char *library, *stdout_pattern, *stderr_pattern, *report;
     uint64_t timeout, cap, tmpfs, max_rss; /* 0 for none */
     int status;                            /* expected, as wait gives it */
-    bool preload, docker, kernel_swap, quiet, no_files_left, keep_user;
+    bool preload, docker, no_markers, kernel_swap, quiet, no_files_left, keep_user;
 };
 
 struct outcome {

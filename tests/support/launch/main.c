@@ -81,6 +81,8 @@ static _Noreturn void run_child(const struct options *options, const struct outc
     }
     if (!options->keep_user)
         drop_privilege();
+    if (options->no_markers)
+        refuse_markers();
     if (options->docker)
         refuse_like_docker();
     CHECK_EQ(chdir(scratch_work()), 0);

@@ -1,5 +1,6 @@
 #include <getopt.h>
 #include <signal.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/wait.h>
@@ -21,6 +22,8 @@ static const struct option flags[] = {
     {"signal", required_argument, NULL, 's'},
     {"preload", no_argument, NULL, 'p'},
     {"docker", no_argument, NULL, 'd'},
+    {"no-markers", no_argument, NULL, 'o'},
+    {"engine", required_argument, NULL, 'E'},
     {"kernel-swap", no_argument, NULL, 'k'},
     {"quiet", no_argument, NULL, 'q'},
     {"no-files-left", no_argument, NULL, 'n'},
@@ -53,6 +56,22 @@ static void append(struct word_list *list, char *word)
     list->words[list->count++] = word;
 }
 
+static void choose_engine(char *name, struct options *options)
+{
+    static char setting[64];
+    char *const suffix = strrchr(name, '-');
+    if (suffix && strcmp(suffix, "-old") == 0) {
+        *suffix = '\0';
+        options->no_markers = true;
+    }
+    if (strcmp(name, "docker") == 0) {
+        options->docker = true;
+        return;
+    }
+    CHECK_LE(snprintf(setting, sizeof setting, "USERSWAP_ENGINE=%s", name), sizeof setting - 1);
+    append(&options->env, setting);
+}
+
 static void apply(int flag, char *value, struct options *options)
 {
     // clang-format off
@@ -71,6 +90,8 @@ static void apply(int flag, char *value, struct options *options)
     case 's': options->status = W_EXITCODE(0, parse_signal(value)); break;
     case 'p': options->preload = true; break;
     case 'd': options->docker = true; break;
+    case 'o': options->no_markers = true; break;
+    case 'E': choose_engine(value, options); break;
     case 'k': options->kernel_swap = true; break;
     case 'q': options->quiet = true; break;
     case 'n': options->no_files_left = true; break;
