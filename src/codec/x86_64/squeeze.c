@@ -1,0 +1,84 @@
+#include "codec/x86_64/squeeze.h"
+
+#include <cpuid.h>
+#include <immintrin.h>
+#include <stdatomic.h>
+
+#include "codec/methods.h"
+
+#define WITH_SHUFFLE __attribute__((target("ssse3,popcnt")))
+
+/* For each mask, the shuffle that squeezes a word and the one that spreads it. Byte k, if kept, is
+ * at RANK among those kept. An index of 0x80 gives zero. */
+#define KEPT(mask, k) ((mask) >> (k)&1)
+#define RANK(mask, k) __builtin_popcount((mask) & ((1 << (k)) - 1))
+#define SQUEEZE(mask, k) ((uint64_t)KEPT(mask, k) * (k) << 8 * RANK(mask, k))
+#define SPREAD(mask, k) ((uint64_t)(KEPT(mask, k) ? RANK(mask, k) : 0x80) << 8 * (k))
+#define ROW(f, m) (f(m, 0) | f(m, 1) | f(m, 2) | f(m, 3) | f(m, 4) | f(m, 5) | f(m, 6) | f(m, 7))
+#define ROWS_4(f, m) ROW(f, m), ROW(f, (m) + 1), ROW(f, (m) + 2), ROW(f, (m) + 3)
+#define ROWS_16(f, m) ROWS_4(f, m), ROWS_4(f, (m) + 4), ROWS_4(f, (m) + 8), ROWS_4(f, (m) + 12)
+#define ROWS_64(f, m)                                                                              \
+    ROWS_16(f, m), ROWS_16(f, (m) + 16), ROWS_16(f, (m) + 32), ROWS_16(f, (m) + 48)
+#define ROWS_256(f) ROWS_64(f, 0), ROWS_64(f, 64), ROWS_64(f, 128), ROWS_64(f, 192)
+
+static const uint64_t squeezing[256] = {ROWS_256(SQUEEZE)};
+static const uint64_t spreading[256] = {ROWS_256(SPREAD)};
+
+WITH_SHUFFLE static inline void shuffle_word(void *to, const void *from, const uint64_t *indices)
+{
+    _mm_storel_epi64(
+        to, _mm_shuffle_epi8(_mm_loadl_epi64(from), _mm_loadl_epi64((const void *)indices)));
+}
+
+WITH_SHUFFLE static size_t squeeze(const uint64_t *words, size_t count, uint8_t *masks,
+                                   uint8_t *bytes)
+{
+    for (size_t i = 0; i < count; i += 2) {
+        const __m128i pair = _mm_loadu_si128((const void *)(words + i));
+        const uint16_t both = (uint16_t)~_mm_movemask_epi8(_mm_cmpeq_epi8(pair, (__m128i){0}));
+        memcpy(masks + i, &both, sizeof both);
+    }
+    size_t used = 0;
+    for (size_t line = 0; line < count; line += 8) {
+        if (!load_word(masks + line))
+            continue;
+#pragma GCC unroll 8
+        for (size_t k = 0; k < 8; k++) {
+            const unsigned mask = masks[line + k];
+            shuffle_word(bytes + used, &words[line + k], &squeezing[mask]);
+            used += (size_t)__builtin_popcount(mask);
+        }
+    }
+    return used;
+}
+
+WITH_SHUFFLE static size_t spread(const uint8_t *masks, const uint8_t *bytes, size_t count,
+                                  uint64_t *words)
+{
+    size_t used = 0;
+    for (size_t line = 0; line < count; line += 8) {
+        if (!load_word(masks + line)) {
+            memset(words + line, 0, 8 * sizeof *words);
+            continue;
+        }
+#pragma GCC unroll 8
+        for (size_t k = 0; k < 8; k++) {
+            const unsigned mask = masks[line + k];
+            shuffle_word(&words[line + k], bytes + used, &spreading[mask]);
+            used += (size_t)__builtin_popcount(mask);
+        }
+    }
+    return used;
+}
+
+const struct squeezer *codec_vector_squeezer(void)
+{
+    static const struct squeezer vector = {squeeze, spread};
+    static _Atomic unsigned features; /* cpuid is slow under a hypervisor */
+    if (!features) {
+        unsigned a = 0, b = 0, c = 0, d = 0;
+        __cpuid(1, a, b, c, d);
+        features = c | bit_SSE3; /* never zero again */
+    }
+    return (features & bit_SSSE3) && (features & bit_POPCNT) ? &vector : NULL;
+}

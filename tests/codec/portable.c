@@ -1,0 +1,20 @@
+#include "codec/portable.h"
+
+#include "codec/squeeze.h"
+
+static bool vector_is_hidden;
+
+void use_portable_codec(bool portable)
+{
+    vector_is_hidden = portable;
+}
+
+#ifdef __x86_64__
+const struct squeezer *__real_codec_vector_squeezer(void);
+const struct squeezer *__wrap_codec_vector_squeezer(void);
+
+const struct squeezer *__wrap_codec_vector_squeezer(void)
+{
+    return vector_is_hidden ? NULL : __real_codec_vector_squeezer();
+}
+#endif
