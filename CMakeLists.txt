@@ -20,7 +20,7 @@ endif()
 
 # What every file under src/ and preload/ is compiled with.
 add_library(userswap_flags INTERFACE)
-target_include_directories(userswap_flags INTERFACE include src)
+target_include_directories(userswap_flags INTERFACE include src src/os/x86_64)
 target_compile_definitions(userswap_flags INTERFACE
   _GNU_SOURCE USERSWAP_VERSION="${PROJECT_VERSION}")
 target_compile_options(userswap_flags INTERFACE

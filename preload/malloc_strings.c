@@ -7,7 +7,7 @@
 #include <string.h>
 #include <wchar.h>
 
-#include "os/x86_64/cpu.h"
+#include "os/cpu.h"
 #include "shim.h"
 
 #define FIRST_LINE_BYTES 120 /* as in glibc */

@@ -63,7 +63,7 @@ function(test_program target)
   add_dependencies(${target} launch)
   if(arg_LINK STREQUAL "internal")
     target_include_directories(${target} PRIVATE
-      ${PROJECT_SOURCE_DIR}/src ${PROJECT_SOURCE_DIR}/preload)
+      $<TARGET_PROPERTY:userswap_flags,INTERFACE_INCLUDE_DIRECTORIES> ${PROJECT_SOURCE_DIR}/preload)
     target_link_libraries(${target} PRIVATE userswap_internal)
   elseif(arg_LINK MATCHES "^(static|shared)$")
     target_link_libraries(${target} PRIVATE userswap_${arg_LINK})

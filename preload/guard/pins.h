@@ -2,7 +2,7 @@
 #ifndef USERSWAP_GUARD_PINS_H
 #define USERSWAP_GUARD_PINS_H
 
-#include "os/x86_64/cpu.h"
+#include "os/cpu.h"
 
 #define PINS_INLINE 6
 

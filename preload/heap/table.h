@@ -4,7 +4,7 @@
 
 #include <stdatomic.h>
 
-#include "os/x86_64/cpu.h"
+#include "os/cpu.h"
 
 #define UNIT_BITS 16
 #define UNIT_BYTES ((size_t)1 << UNIT_BITS)

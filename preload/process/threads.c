@@ -7,8 +7,8 @@
 #include <threads.h>
 
 #include "guard/guard.h"
+#include "os/cpu.h"
 #include "os/lock.h"
-#include "os/x86_64/trap.h"
 #include "process/process.h"
 #include "process/stacks.h"
 #include "shim.h"

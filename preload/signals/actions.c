@@ -1,6 +1,6 @@
 /* Every way that libc offers to set a signal's action. Its own forms call its own sigaction, which
  * cannot be interposed, so each is restated here. */
-#include "os/x86_64/trap.h"
+#include "os/cpu.h"
 #include "shim.h"
 #include "signals/signals.h"
 

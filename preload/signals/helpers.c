@@ -5,7 +5,7 @@
 #include <sys/mman.h>
 
 #include "guard/guard.h"
-#include "os/x86_64/trap.h"
+#include "os/cpu.h"
 #include "pager/pager.h"
 #include "process/process.h"
 #include "shim.h"

@@ -6,7 +6,7 @@
 #include <errno.h>
 #include <sys/syscall.h>
 
-#include "os/x86_64/cpu.h"
+#include "os/cpu.h"
 
 /* Each argument is read once. Many are atomics, and a second reading could pass the bound. */
 #define MIN(a, b) PICK_NUMBERED(a, <, b, __COUNTER__)

@@ -8,7 +8,7 @@
 #ifndef USERSWAP_PAGER_PAGER_H
 #define USERSWAP_PAGER_PAGER_H
 
-#include "os/x86_64/cpu.h"
+#include "os/cpu.h"
 
 /* ---- Life cycle ---- */
 

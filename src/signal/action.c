@@ -1,7 +1,7 @@
 /* The kernel's action for each of the three signals is trap_on_trap; the program's is kept here.
  * Once trap_take_over has run, the program's handlers for all other signals are entered through
  * trap_on_signal, which keeps the believed mask in step with the real one. */
-#include "os/x86_64/trap.h"
+#include "os/cpu.h"
 #include "signal/state.h"
 
 #define UNBLOCKABLE (SIGNAL_BIT(SIGKILL) | SIGNAL_BIT(SIGSTOP))

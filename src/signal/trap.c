@@ -3,7 +3,7 @@
 
 #include <sys/mman.h>
 
-#include "os/x86_64/trap.h"
+#include "os/cpu.h"
 #include "signal/state.h"
 
 /* Without trap_take_over nobody tells us of a siglongjmp out of the program's handler. This

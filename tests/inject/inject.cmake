@@ -6,7 +6,8 @@ target_link_libraries(userswap_inject PRIVATE userswap_flags)
 foreach(name kernel storage sweep)
   test_program(inject_${name} SOURCES inject/${name}_test.c LIBRARIES test_observe userswap_inject)
 endforeach()
-target_include_directories(inject_kernel PRIVATE ${PROJECT_SOURCE_DIR}/src)
+target_include_directories(inject_kernel PRIVATE
+  $<TARGET_PROPERTY:userswap_flags,INTERFACE_INCLUDE_DIRECTORIES>)
 
 foreach(mode exact fast)
   set(storage storage.${mode} COMMAND inject_storage ENV USERSWAP_MODE=${mode})

@@ -3,7 +3,7 @@
 #include <unistd.h>
 
 #include "base/config.h"
-#include "os/x86_64/checksum.h"
+#include "os/cpu.h"
 #include "stats/stats.h"
 #include "store/store.h"
 #include "support/support.h"

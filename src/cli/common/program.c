@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 #include "cli/common/cli.h"
+#include "os/cpu.h"
 #include "os/os.h"
 
 #define MAX_INTERPRETERS 8 /* the kernel follows fewer */
@@ -105,9 +106,9 @@ static bool is_the_loader(const char *path)
 
 static void inspect_elf(int fd, const Elf64_Ehdr *header, struct program_verdict *verdict)
 {
-    if (header->e_ident[EI_CLASS] != ELFCLASS64 || header->e_machine != EM_X86_64) {
+    if (header->e_ident[EI_CLASS] != ELFCLASS64 || header->e_machine != CPU_ELF_MACHINE) {
         judge(verdict, true, "is built for another architecture, so it cannot load the library",
-              "use an x86-64 build of it");
+              "use an " CPU_NAME " build of it");
         return;
     }
     struct elf_facts facts = {0};

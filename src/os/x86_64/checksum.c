@@ -1,4 +1,4 @@
-#include "os/x86_64/checksum.h"
+#include "os/cpu.h"
 
 #include <cpuid.h>
 #include <immintrin.h>

@@ -1,4 +1,4 @@
-#include "os/x86_64/cpu.h"
+#include "os/cpu.h"
 
 #include <errno.h>
 #include <sched.h>

@@ -1,4 +1,4 @@
-#include "os/x86_64/trap.h"
+#include "os/cpu.h"
 
 extern const char cpu_copy_access[], cpu_copy_failure[];
 

@@ -5,7 +5,7 @@
 
 #include "base/config.h"
 #include "base/log.h"
-#include "os/x86_64/checksum.h"
+#include "os/cpu.h"
 #include "pager/fetch/absorb.h"
 #include "pager/monitor/observe.h"
 #include "pager/page/frames.h"

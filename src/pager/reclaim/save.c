@@ -1,7 +1,7 @@
 #include "pager/reclaim/save.h"
 
 #include "base/config.h"
-#include "os/x86_64/checksum.h"
+#include "os/cpu.h"
 #include "pager/page/mappings.h"
 
 #define SLOTS_FOR_EACH_BREAK 16
