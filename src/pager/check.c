@@ -1,7 +1,7 @@
 /* The invariants of page.h, checked over the whole pager. */
 #include "base/log.h"
-#include "pager/page/frames.h"
-#include "pager/page/gate.h"
+#include "pager/page/barrier.h"
+#include "pager/page/carrier.h"
 #include "pager/reclaim/resident.h"
 #include "pager/reclaim/room.h"
 #include "pager/space/region.h"

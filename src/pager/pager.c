@@ -7,7 +7,7 @@
 #include "engine/keep_open.h"
 #include "pager/fault.h"
 #include "pager/monitor/observe.h"
-#include "pager/page/gate.h"
+#include "pager/page/barrier.h"
 #include "pager/reclaim/daemon.h"
 #include "pager/reclaim/resident.h"
 #include "pager/reclaim/room.h"

@@ -2,7 +2,7 @@
 
 #include "pager/fault.h"
 #include "pager/fetch/load.h"
-#include "pager/page/gate.h"
+#include "pager/page/barrier.h"
 #include "pager/pager.h"
 #include "pager/reclaim/resident.h"
 #include "pager/reclaim/room.h"

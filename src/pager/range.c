@@ -4,8 +4,8 @@
 
 #include "pager/fault.h"
 #include "pager/map.h"
-#include "pager/page/frames.h"
-#include "pager/page/gate.h"
+#include "pager/page/barrier.h"
+#include "pager/page/carrier.h"
 #include "pager/reclaim/resident.h"
 #include "pager/reclaim/room.h"
 #include "pager/reclaim/save.h"

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "pager/monitor/observe.h"
-#include "pager/page/frames.h"
+#include "pager/page/carrier.h"
 #include "pager/reclaim/resident.h"
 #include "pager/reclaim/save.h"
 

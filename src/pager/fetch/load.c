@@ -8,7 +8,7 @@
 #include "os/cpu.h"
 #include "pager/fetch/absorb.h"
 #include "pager/monitor/observe.h"
-#include "pager/page/frames.h"
+#include "pager/page/carrier.h"
 #include "pager/page/mappings.h"
 #include "pager/reclaim/resident.h"
 #include "pager/reclaim/room.h"

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "pager/page/frames.h"
+#include "pager/page/carrier.h"
 #include "pager/reclaim/room.h"
 
 enum {

@@ -4,7 +4,7 @@
 
 #include "pager/monitor/thrashing.h"
 #include "pager/monitor/working_set.h"
-#include "pager/page/gate.h"
+#include "pager/page/barrier.h"
 #include "pager/reclaim/daemon.h"
 #include "stats/stats.h"
 #include "stats/trace.h"

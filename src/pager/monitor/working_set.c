@@ -1,7 +1,7 @@
 #include "pager/monitor/working_set.h"
 
 #include "base/config.h"
-#include "pager/page/gate.h"
+#include "pager/page/barrier.h"
 #include "pager/page/mappings.h"
 #include "pager/reclaim/room.h"
 #include "stats/stats.h"

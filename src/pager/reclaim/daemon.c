@@ -5,7 +5,7 @@
 #include "base/config.h"
 #include "base/log.h"
 #include "pager/monitor/working_set.h"
-#include "pager/page/gate.h"
+#include "pager/page/barrier.h"
 #include "pager/reclaim/evict.h"
 #include "pager/reclaim/resident.h"
 #include "pager/reclaim/room.h"

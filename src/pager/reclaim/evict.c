@@ -3,7 +3,7 @@
 #include "base/config.h"
 #include "base/log.h"
 #include "engine/keep_open.h"
-#include "pager/page/frames.h"
+#include "pager/page/carrier.h"
 #include "pager/page/mappings.h"
 #include "pager/reclaim/resident.h"
 #include "pager/reclaim/room.h"

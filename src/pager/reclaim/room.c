@@ -2,7 +2,7 @@
 
 #include "base/config.h"
 #include "budget/budget.h"
-#include "pager/page/frames.h"
+#include "pager/page/carrier.h"
 #include "pager/reclaim/evict.h"
 #include "pager/reclaim/resident.h"
 #include "stats/stats.h"

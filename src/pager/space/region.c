@@ -4,7 +4,7 @@
 
 #include "base/log.h"
 #include "os/lock.h"
-#include "pager/page/gate.h"
+#include "pager/page/barrier.h"
 #include "stats/stats.h"
 
 struct tree region_tree;

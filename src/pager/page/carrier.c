@@ -1,4 +1,4 @@
-#include "pager/page/frames.h"
+#include "pager/page/carrier.h"
 
 #include "base/config.h"
 #include "pager/page/mappings.h"

@@ -1,8 +1,8 @@
 /* Frames: chunk-aligned buffers that runs of pages are read into. A full-sized one is a huge page
  * where the kernel has them, and changes places with whole chunks. A frame's pages count against
  * the LORM for as long as it has them. */
-#ifndef USERSWAP_PAGER_PAGE_FRAMES_H
-#define USERSWAP_PAGER_PAGE_FRAMES_H
+#ifndef USERSWAP_PAGER_PAGE_CARRIER_H
+#define USERSWAP_PAGER_PAGE_CARRIER_H
 
 #include "pager/page/page.h"
 

@@ -1,4 +1,4 @@
-#include "pager/page/gate.h"
+#include "pager/page/barrier.h"
 
 #include <signal.h>
 #include <sys/mman.h>

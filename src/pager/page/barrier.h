@@ -1,7 +1,7 @@
 /* The way into the pager. Any number of threads are inside at once, with signals blocked; fork and
  * pager_check shut the others out. Entries nest. */
-#ifndef USERSWAP_PAGER_PAGE_GATE_H
-#define USERSWAP_PAGER_PAGE_GATE_H
+#ifndef USERSWAP_PAGER_PAGE_BARRIER_H
+#define USERSWAP_PAGER_PAGE_BARRIER_H
 
 #include <stdbool.h>
 
