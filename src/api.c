@@ -61,7 +61,7 @@ void userswap_set_size(size_t size)
     if (configure() < 0)
         return;
     budget_fix(size);
-    pager_set_limit(size);
+    pager_set_allowance(size);
 }
 
 static bool is_managed(const void *mem, size_t size)

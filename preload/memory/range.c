@@ -24,7 +24,7 @@ struct stretch {
 
 void memory_populate(char *start, size_t size, enum access access)
 {
-    const uint64_t limit = pager_limit(), resident = stats->resident_bytes;
+    const uint64_t limit = pager_allowance(), resident = stats->resident_bytes;
     size = MIN(size, limit - MIN(limit, resident));
     for (size_t done = 0, step = 0; done < size; done += step) {
         step = MIN(pager_pin_budget(), size - done);

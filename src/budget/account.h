@@ -1,6 +1,6 @@
 /* This process's account of its LORM, which budget.c, balance.c and fork.c keep between them.
  *
- * The pager may fill `allowance`. The claim in the ledger is what the others leave alone, and is
+ * The pager may fill `allowance`. The stake in the ledger is what the others leave alone, and is
  * never less than the allowance or than what is resident: it rises before the allowance does, and
  * falls only after the pages have gone. */
 #ifndef USERSWAP_BUDGET_ACCOUNT_H
@@ -57,10 +57,10 @@ uint64_t balance_lorm(const struct lorm_source *source, uint64_t resident, uint6
 
 /* The rest need the lock. */
 
-/* Takes in orders, the memory limit and the other members' claims. */
+/* Takes in orders, the memory limit and the other members' stakes. */
 struct share_view balance_look(uint64_t now_ns);
 
-/* Sets the allowance and brings the claim into line. */
+/* Sets the allowance and brings the stake into line. */
 void balance_hold(uint64_t bytes);
 
 /* For the pager, which is out of room. */

@@ -77,7 +77,7 @@ struct share_view balance_look(uint64_t now_ns)
         .total = total,
         .floor = account.source.kind == LORM_AUTO ? SHARE_FLOOR_BYTES : share_floor(total),
         .reserve = seat->pool == NO_POOL ? 0 : share_reserve(total),
-        .others = survey.claims,
+        .others = survey.stakes,
         .poorest_hungry = survey.poorest_hungry,
         .held = account.allowance,
         .resident = stats->resident_bytes,
@@ -87,7 +87,7 @@ struct share_view balance_look(uint64_t now_ns)
 void balance_hold(uint64_t bytes)
 {
     const uint64_t resident = stats->resident_bytes;
-    seat_set_claim(&account.member, MAX(bytes, resident));
+    seat_set_stake(&account.member, MAX(bytes, resident));
     account.allowance = bytes;
 }
 
@@ -107,14 +107,14 @@ static void ring_others(uint64_t now_ns)
     service_ring(&page->bell);
 }
 
-/* Of two members that reach for the same room, at least one sees the other's claim and yields. */
+/* Of two members that reach for the same room, at least one sees the other's stake and yields. */
 static void grow(struct share_view *view, uint64_t now_ns, uint64_t wanted)
 {
     const uint64_t hoped = share_grow(view, wanted);
     if (hoped == view->held)
         return;
-    seat_set_claim(&account.member, MAX(hoped, view->resident));
-    view->others = survey_members(now_ns).claims;
+    seat_set_stake(&account.member, MAX(hoped, view->resident));
+    view->others = survey_members(now_ns).stakes;
     balance_hold(MIN(hoped, share_grow(view, wanted)));
 }
 
@@ -171,6 +171,6 @@ uint64_t balance_on_tick(uint64_t now_ns)
         return BRISK_NS;
     if (account.source.kind != LORM_AUTO || view.held <= view.floor)
         return LEISURE_NS;
-    const uint64_t unclaimed = view.total - MIN(view.total, view.others + view.held);
-    return MIN(MAX(unclaimed / FILL_BYTES_PER_NS, BRISK_NS), LEISURE_NS);
+    const uint64_t unheld = view.total - MIN(view.total, view.others + view.held);
+    return MIN(MAX(unheld / FILL_BYTES_PER_NS, BRISK_NS), LEISURE_NS);
 }

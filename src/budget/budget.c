@@ -107,11 +107,11 @@ static void publish_names(void)
         log_format(seat->policy, sizeof seat->policy, "%s", stats_policy());
 }
 
-/* Faulting threads set the pager's limit too, perhaps to an allowance that is out of date. */
+/* Faulting threads set the pager's allowance too, perhaps to an allowance that is out of date. */
 static void tell_pager(void)
 {
-    for (int tries = 0; tries < 3 && pager_limit() != account.allowance; tries++)
-        pager_set_limit(account.allowance);
+    for (int tries = 0; tries < 3 && pager_allowance() != account.allowance; tries++)
+        pager_set_allowance(account.allowance);
 }
 
 uint64_t account_tend(uint64_t now_ns)
@@ -190,10 +190,10 @@ void budget_start(void)
     }
 }
 
-uint64_t budget_on_pressure(uint64_t limit, uint64_t used, uint64_t wanted)
+uint64_t budget_on_pressure(uint64_t allowance, uint64_t used, uint64_t wanted)
 {
     if (!account.open)
-        return limit;
+        return allowance;
     const uint64_t now_ns = os_now_ns();
     if (used + wanted <= account.allowance || now_ns - account.refused_ns < RETRY_NS ||
         !lock_try(&account.lock))

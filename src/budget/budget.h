@@ -1,6 +1,6 @@
 /* Where the LORM comes from: a fixed size, the memory limit, or a share of a process tree's.
- * docs/containers.md has the rules. The pager's limit is this process's part of the LORM, which is
- * granted in steps unless the LORM is fixed and the process's own. */
+ * docs/containers.md has the rules. The pager's allowance is this process's part of the LORM, which
+ * is granted in steps unless the LORM is fixed and the process's own. */
 #ifndef USERSWAP_BUDGET_BUDGET_H
 #define USERSWAP_BUDGET_BUDGET_H
 
@@ -11,22 +11,22 @@
  * the environment. It may call malloc. */
 void budget_announce(void);
 
-/* The limit in bytes that the pager begins with. It asks once, with signals blocked and before it
- * updates `stats`, which may move. */
+/* The allowance in bytes that the pager begins with. It asks once, with signals blocked and before
+ * it updates `stats`, which may move. */
 uint64_t budget_initial(void);
 
-/* The whole LORM, of which the pager's limit may be a part: the figure to report. It works before
- * budget_initial too. */
+/* The whole LORM, of which the pager's allowance may be a part: the figure to report. It works
+ * before budget_initial too. */
 uint64_t budget_lorm(void);
 
 /* After the pager has started and whenever managed memory has grown, outside the pager's locks.
  * Starts the helper thread once there is memory worth managing. Cheap. */
 void budget_start(void);
 
-/* The pager has `used` bytes resident and is about to evict, or to exceed `limit`, to make room
- * for `wanted` more. Returns the limit to go on with, higher or lower. It runs inside the fault
+/* The pager has `used` bytes resident and is about to evict, or to exceed `allowance`, to make room
+ * for `wanted` more. Returns the allowance to go on with, higher or lower. It runs inside the fault
  * handler, on several threads at once, and does not call the pager. */
-uint64_t budget_on_pressure(uint64_t limit, uint64_t used, uint64_t wanted);
+uint64_t budget_on_pressure(uint64_t allowance, uint64_t used, uint64_t wanted);
 
 /* The program chose a LORM, which from now on is fixed and its own. Tell the pager next. */
 void budget_fix(uint64_t bytes);
@@ -35,11 +35,11 @@ void budget_fix(uint64_t bytes);
  * pager, started or not: a second forking thread waits in the first.
  *   budget_before_fork    finds room for the child's copy, and may evict
  *   budget_at_fork        the pager is at rest: notes the gauges that the child starts from
- *   budget_after_fork     child only, before anything writes to `stats`; returns its limit
+ *   budget_after_fork     child only, before anything writes to `stats`; returns its allowance
  *   budget_fork_done      both sides */
 void budget_before_fork(void);
 void budget_at_fork(void);
-uint64_t budget_after_fork(uint64_t limit, uint64_t used);
+uint64_t budget_after_fork(uint64_t allowance, uint64_t used);
 void budget_fork_done(bool in_child);
 
 #endif

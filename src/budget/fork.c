@@ -22,7 +22,7 @@ static void split_share(void)
     struct share_view view = balance_look(os_now_ns());
     view.held = share_trim(&view);
     balance_hold(share_split(&view));
-    pager_set_limit(account.allowance);
+    pager_set_allowance(account.allowance);
     balance_hold(account.allowance);
 }
 
@@ -56,7 +56,7 @@ static void prepare(bool may_evict)
     child.seat->pool = account.member.seat->pool;
     child.seat->lorm_bytes = account.lorm;
     child.seat->obeyed = account.taken;
-    seat_set_claim(&child, account.allowance);
+    seat_set_stake(&child, account.allowance);
 }
 
 void budget_before_fork(void)
@@ -92,15 +92,15 @@ static void close_account(void)
     account.open = false;
 }
 
-uint64_t budget_after_fork(uint64_t limit, uint64_t used)
+uint64_t budget_after_fork(uint64_t allowance, uint64_t used)
 {
     (void)used; /* the parent has made room for it */
     service_after_fork();
     if (!ledger_is_shared())
-        return limit;
+        return allowance;
     if (!child.seat) {
         close_account();
-        return limit;
+        return allowance;
     }
     if (spare.page) {
         ledger_close(&account.ledger);

@@ -68,18 +68,18 @@ void engine_insist(long error, const void *address);
 /* Reads or writes this process's memory whatever its protection, where the kernel allows that. */
 int engine_force(char *address, char *buffer, size_t size, bool write);
 
-/* A frame is a chunk-aligned mapping of one chunk, whose memory changes places with a readable and
- * writable chunk of a region without being copied. The mapping that is left behind is empty. On
- * failure the memory stays where it was, and a frame that was to receive it may be unmapped. */
-bool engine_moves_frames(void);
-int engine_move_in(char *address, char *frame, enum presence presence);
-int engine_move_out(char *address, char *frame, enum presence presence);
+/* A carrier is a chunk-aligned mapping of one chunk, whose memory changes places with a readable
+ * and writable chunk of a region without being copied. The mapping that is left behind is empty. On
+ * failure the memory stays where it was, and a carrier that was to receive it may be unmapped. */
+bool engine_moves_carriers(void);
+int engine_move_in(char *address, char *carrier, enum presence presence);
+int engine_move_out(char *address, char *carrier, enum presence presence);
 
 /* Splits the huge page at a chunk, so that discarding part of it frees that part. */
-void engine_split_frame(char *address);
+void engine_split_carrier(char *address);
 
-/* Whether a frame may be a huge page. To find out it may map something else over this one. */
-bool engine_allows_huge_frame(char *frame);
+/* Whether a carrier may be a huge page. To find out it may map something else over this one. */
+bool engine_allows_huge_carrier(char *carrier);
 
 /* ---- For the engines themselves ---- */
 

@@ -8,7 +8,7 @@
 /* Follows each start of an engine. */
 void keep_open_start(void);
 
-/* Comes before an absent page can be anything but zeros, inside the gate. Returns false if the
+/* Comes before an absent page can be anything but zeros, inside the barrier. Returns false if the
  * descriptor was closed already. Writes have then gone unseen, so nothing may be evicted. */
 bool keep_open_from_now(void);
 

@@ -63,19 +63,19 @@ static bool agree(const char *what, uint64_t counted, uint64_t recorded)
 
 bool pager_check(void)
 {
-    gate_enter();
-    gate_shut();
+    barrier_enter();
+    barrier_shut();
     flight_finish_all();
     struct tally tally = {0};
     bool sound = true;
     for (page_t page = chunk_next(0, ARENA_PAGES); sound && page < ARENA_PAGES;
          page = chunk_next(chunk_end(page), ARENA_PAGES))
         sound = check_chunk(page, &tally);
-    sound = sound && agree("pages of room", tally.resident + frames_idle_pages(), room.used) &&
+    sound = sound && agree("pages of room", tally.resident + carrier_idle_pages(), room.used) &&
             agree("queued pages", tally.queued, policy_resident(&resident_policy)) &&
             agree("slots", tally.slots, store_slots_in_use()) &&
             agree("transfers", 0, room.moving) && agree("victims", 0, room.leaving);
-    gate_open(false);
-    gate_leave();
+    barrier_open(false);
+    barrier_leave();
     return sound;
 }

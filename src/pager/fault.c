@@ -138,7 +138,7 @@ static bool open_page(page_t page, page_t end, page_state state, enum access acc
 
 static struct advice advise(page_t page, page_t end, page_state state)
 {
-    const uint32_t unit = frames_unit();
+    const uint32_t unit = carrier_unit();
     if (unit == 1)
         return (struct advice){.now = window_of(page, page + 1)};
     const bool fresh = !(state & PAGE_FILE) && *slot_of(page) == NO_SLOT; /* a hint, unclaimed */
@@ -157,7 +157,7 @@ static void look_ahead(const struct advice *advice, enum access access)
     for (uint32_t i = 0; i < advice->ahead_count; i++)
         load_ahead(advice->ahead[i], access);
     const uint32_t size = window_pages(advice->now);
-    if (config.mode == MODE_FAST && frames_unit() > 1)
+    if (config.mode == MODE_FAST && carrier_unit() > 1)
         room_prepare(MAX(WRITES_AHEAD * size, SMALL_RESERVE));
 }
 
@@ -243,7 +243,7 @@ bool fault_handle(siginfo_t *info, ucontext_t *context)
     if (!arena_contains(info->si_addr) ||
         (info->si_signo == SIGSEGV ? info->si_code > SEGV_ACCERR : info->si_code != BUS_ADRERR))
         return false;
-    gate_enter_blocked();
+    barrier_enter_blocked();
     const page_t page = page_at(info->si_addr);
     const enum access access = cpu_fault_access(context);
     const uint64_t start = os_now_ns(), hash = cpu_context_hash(context);
@@ -263,6 +263,6 @@ bool fault_handle(siginfo_t *info, ucontext_t *context)
     attempt.time = os_now_ns();
     stats->faults += resolution == LOADED;
     stats->stall_ns += attempt.time - start;
-    gate_leave_blocked();
+    barrier_leave_blocked();
     return ours;
 }

@@ -12,7 +12,8 @@ enum resolution {
     LOADED,
 };
 
-/* Inside the gate, with no lock or claim held. The caller will want the pages up to `end` too. */
+/* Inside the barrier, with no lock or claim held. The caller will want the pages up to `end` too.
+ */
 enum resolution fault_resolve(page_t page, page_t end, enum access access);
 
 /* The trap_handler for SIGSEGV and SIGBUS. */

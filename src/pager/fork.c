@@ -18,7 +18,7 @@
 #define NOT_COPIED (TRAIT_DONTFORK | TRAIT_WIPEONFORK)
 
 static _Thread_local uint32_t depth;
-static uint64_t forks; /* the number of this one; changes while the gate is shut */
+static uint64_t forks; /* the number of this one; changes while the barrier is shut */
 
 static bool is_copied(const struct region *region)
 {
@@ -81,12 +81,12 @@ void pager_before_fork(void)
     if (depth++ > 0)
         return;
     budget_before_fork();
-    gate_enter();
-    gate_shut();
+    barrier_enter();
+    barrier_shut();
     if (pager_started()) {
         flight_finish_all();
         clean_mapped_files();
-        frames_before_fork();
+        carrier_before_fork();
         store_before_fork();
         each_copied(let_inherit);
         budget_at_fork();
@@ -101,7 +101,7 @@ static void drop_uncopied(struct region *region)
     const bool stays = !(region->is.traits & TRAIT_DONTFORK);
     for (page_t page = start, count = 0; (page = chunk_next(page, end)) < end; page += count) {
         count = pages_claim_run(page, end);
-        chunk_of(page)->framed = false;
+        chunk_of(page)->huge = false;
         map_forget_contents(page, count);
         pages_release(page, count, 0);
     }
@@ -171,10 +171,11 @@ static void restore_views(page_t page, bool new_engine)
 
 static void restore_child(void)
 {
-    const uint64_t limit = budget_after_fork(room.limit * PAGE_BYTES, room.used * PAGE_BYTES);
+    const uint64_t allowance =
+        budget_after_fork(room.allowance * PAGE_BYTES, room.used * PAGE_BYTES);
     stats_after_fork();
     observe_after_fork();
-    room_set_limit(limit);
+    room_set_allowance(allowance);
     const struct engine *const parents = engine;
     engine_after_fork();
     keep_open_start();
@@ -206,8 +207,8 @@ void pager_after_fork(bool in_child)
         restore_child();
     else if (in_child)
         stats_after_fork();
-    gate_open(in_child);
-    gate_leave();
+    barrier_open(in_child);
+    barrier_leave();
     budget_fork_done(in_child);
 }
 

@@ -50,10 +50,10 @@ int map_drop_memory(page_t page, uint32_t count)
     if (!(state & PAGE_RESIDENT))
         return 0;
     if (count < CHUNK_PAGES)
-        frames_break_up(page);
+        carrier_break_up(page);
     const struct iovec range = {page_address(page), count * PAGE_BYTES};
     if (count == CHUNK_PAGES && chunk_of(page)->unmerged) {
-        chunk_of(page)->framed = false;
+        chunk_of(page)->huge = false;
         return engine_map(range.iov_base, range.iov_len, (int)(state & PAGE_PROT), MAP_FIXED);
     }
     const int error = engine->withdraw(range.iov_base, range.iov_len, state_view(state));
@@ -86,7 +86,7 @@ static void clear_region(struct region *region)
         map_drop_memory(page, count); /* or else it goes with the mapping, in a moment */
         map_forget_contents(page, count);
         pages_release(page, count, 0);
-        frames_tidy(page);
+        carrier_tidy(page);
     }
     region_delete(region);
 }
@@ -118,7 +118,7 @@ static int place(const struct map_request *request, page_t *start)
             return error;
     }
     uint32_t alignment = MAX(pages_for(request->alignment), 1);
-    if (count >= CHUNK_PAGES && frames_unit() > 1)
+    if (count >= CHUNK_PAGES && carrier_unit() > 1)
         alignment = MAX(alignment, CHUNK_PAGES);
     return map_anywhere(count, alignment, request->prot, start);
 }
@@ -164,7 +164,7 @@ int pager_map(const struct map_request *request, void **result)
     int error = admissible(request);
     if (error)
         return error;
-    gate_enter();
+    barrier_enter();
     /* Small objects and changes to what the program has already must go on. */
     if (request->kind != REGION_HEAP && request->placement != PLACE_REPLACE &&
         request->prot != PROT_NONE && evict_is_stuck()) {
@@ -174,7 +174,7 @@ int pager_map(const struct map_request *request, void **result)
         error = add(request, NULL, result);
         region_unlock();
     }
-    gate_leave();
+    barrier_leave();
     budget_start();
     return error;
 }

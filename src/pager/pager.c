@@ -19,7 +19,7 @@
 static struct lock lock; /* guards starting, and the two choices made before it */
 static _Atomic bool started;
 static int start_error;
-static bool limit_chosen;
+static bool allowance_chosen;
 
 bool pager_started(void)
 {
@@ -30,7 +30,7 @@ static int start(void)
 {
     int error = cpu_open_gate();
     if (!error)
-        error = gate_watch_for_strays();
+        error = barrier_watch_for_strays();
     if (!error)
         error = trap_install(SIGSEGV, fault_handle);
     if (!error)
@@ -46,7 +46,7 @@ static int start(void)
     const uint64_t initial = budget_initial();
     stats_start();
     stats_set_engine(engine->name);
-    room_set_limit(limit_chosen ? room.limit * PAGE_BYTES : initial);
+    room_set_allowance(allowance_chosen ? room.allowance * PAGE_BYTES : initial);
     resident_set_policy(resident_policy.class ? resident_policy.class : policy_find(config.policy));
     observe_start();
     /* Set aside now, while there is surely address space for them. */
@@ -60,7 +60,7 @@ int pager_start(void)
 {
     if (started)
         return 0;
-    gate_enter();
+    barrier_enter();
     lock_acquire(&lock);
     const bool first = !started && !start_error;
     if (first) {
@@ -68,7 +68,7 @@ int pager_start(void)
         started = start_error == 0;
     }
     lock_release(&lock);
-    gate_leave();
+    barrier_leave();
     if (first && started) {
         pager_handle_forks(true);
         budget_start();
@@ -78,7 +78,7 @@ int pager_start(void)
 
 void pager_before_exec(void)
 {
-    if (!started || gate_in_stray_child() || !fd_table_is_ours())
+    if (!started || barrier_in_stray_child() || !fd_table_is_ours())
         return;
     region_lock();
     for (const struct region *region = region_in(0, ARENA_PAGES); region;
@@ -94,7 +94,7 @@ void pager_before_exec(void)
 
 void pager_exit(void)
 {
-    if (gate_in_stray_child() || !fd_table_is_ours())
+    if (barrier_in_stray_child() || !fd_table_is_ours())
         return;
     pager_before_exec();
     if (started)
@@ -112,26 +112,26 @@ void pager_open_swap_file(void)
 {
     if (!started)
         return;
-    gate_enter();
+    barrier_enter();
     store_prepare();
-    gate_leave();
+    barrier_leave();
 }
 
-void pager_set_limit(uint64_t bytes)
+void pager_set_allowance(uint64_t bytes)
 {
-    gate_enter();
+    barrier_enter();
     lock_acquire(&lock);
-    limit_chosen = true;
-    room_set_limit(bytes);
+    allowance_chosen = true;
+    room_set_allowance(bytes);
     lock_release(&lock);
     if (started)
         room_trim();
-    gate_leave();
+    barrier_leave();
 }
 
-uint64_t pager_limit(void)
+uint64_t pager_allowance(void)
 {
-    return started || limit_chosen ? room.limit * PAGE_BYTES : budget_lorm();
+    return started || allowance_chosen ? room.allowance * PAGE_BYTES : budget_lorm();
 }
 
 int pager_set_policy(const char *name)
@@ -139,12 +139,12 @@ int pager_set_policy(const char *name)
     const struct policy_class *const class = policy_find(name);
     if (!class)
         return -EINVAL;
-    gate_enter();
+    barrier_enter();
     lock_acquire(&lock);
     resident_set_policy(class);
     lock_release(&lock);
     if (started)
         daemon_start_if_needed();
-    gate_leave();
+    barrier_leave();
     return 0;
 }

@@ -137,8 +137,8 @@ size_t pager_accessible(const void *address, size_t size, enum access access);
 
 /* ---- The limit and the policy; these work before pager_start too ---- */
 
-void pager_set_limit(uint64_t bytes); /* rounds up to pages; evicts before it returns */
-uint64_t pager_limit(void);
+void pager_set_allowance(uint64_t bytes); /* rounds up to pages; evicts before it returns */
+uint64_t pager_allowance(void);
 int pager_set_policy(const char *name);
 
 #endif

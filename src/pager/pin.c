@@ -87,9 +87,9 @@ static void pin_and_load(void *argument)
 /* The caller may be a trapped system call in a handler on a small alternate stack. */
 static void pin_slowly(page_t page, page_t end, enum access access, bool counted)
 {
-    gate_enter();
+    barrier_enter();
     trap_on_own_stack(pin_and_load, &(struct slow_pin){window_of(page, end), access, counted});
-    gate_leave();
+    barrier_leave();
 }
 
 void pager_pin(const void *address, size_t size, enum access access)
@@ -125,17 +125,17 @@ bool pager_unpin(const void *address, size_t size)
         balanced &= (state & PAGE_PINS) != 0 || (chunk_find(page) && !(state & PAGE_MAPPED));
     }
     if (seen & PAGE_PARKED) {
-        gate_enter();
+        barrier_enter();
         resident_unpark(range.start, range.end - range.start);
         room_trim();
-        gate_leave();
+        barrier_leave();
     }
     return balanced;
 }
 
 size_t pager_pin_budget(void)
 {
-    return MAX(room.limit / PIN_BUDGETS_IN_LORM, 1) * PAGE_BYTES;
+    return MAX(room.allowance / PIN_BUDGETS_IN_LORM, 1) * PAGE_BYTES;
 }
 
 size_t pager_accessible(const void *address, size_t size, enum access access)

@@ -1,4 +1,4 @@
-/* Pins on single pages whose chunk exists, for use inside the gate. */
+/* Pins on single pages whose chunk exists, for use inside the barrier. */
 #ifndef USERSWAP_PAGER_PIN_H
 #define USERSWAP_PAGER_PIN_H
 

@@ -57,14 +57,14 @@ void range_fill_held(page_t page, page_t end)
 static int apply(void *address, size_t size, const struct change *change)
 {
     const page_t start = page_at(address), end = start + pages_for(size);
-    gate_enter();
+    barrier_enter();
     region_lock();
     const int error = apply_locked(start, end, change);
     region_unlock();
     range_fill_held(start, end);
     if (change->trait && !change->on)
         room_trim();
-    gate_leave();
+    barrier_leave();
     return error;
 }
 
@@ -134,7 +134,7 @@ static int discard_run(page_t page, uint32_t count)
     if (!error)
         map_forget_contents(page, count);
     pages_release(page, count, error ? state : state & PAGE_ATTRIBUTES);
-    frames_tidy(page);
+    carrier_tidy(page);
     return error;
 }
 
@@ -199,7 +199,7 @@ int pager_sync(void *address, size_t size)
 {
     const page_t end = page_at(address) + pages_for(size);
     int first_error = 0;
-    gate_enter();
+    barrier_enter();
     for (page_t page = page_at(address); page < end;) {
         region_lock();
         const struct region *region = region_in(page, end);
@@ -221,6 +221,6 @@ int pager_sync(void *address, size_t size)
         store_close_mapped(file);
         region_unlock();
     }
-    gate_leave();
+    barrier_leave();
     return first_error;
 }

@@ -4,7 +4,8 @@
 
 #include "pager/page/page.h"
 
-/* Brings in the held pages of a range, which from then on stay. Inside the gate, without locks. */
+/* Brings in the held pages of a range, which from then on stay. Inside the barrier, without locks.
+ */
 void range_fill_held(page_t page, page_t end);
 
 #endif

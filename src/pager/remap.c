@@ -54,21 +54,21 @@ static void add_tail(const struct move *move)
     add_like(start, end, is);
 }
 
-static bool move_frame(page_t from, page_t to, page_state state)
+static bool move_carrier(page_t from, page_t to, page_state state)
 {
-    if (!chunk_of(from)->framed || (state & (PAGE_ATTRIBUTES | PAGE_HIDDEN)) != PAGE_PLAIN)
+    if (!chunk_of(from)->huge || (state & (PAGE_ATTRIBUTES | PAGE_HIDDEN)) != PAGE_PLAIN)
         return false;
     const enum presence presence = state_view(state).presence;
-    struct frame *const frame = frames_lift(from, presence);
-    if (frame && !frames_place(frame, to, presence))
+    struct carrier *const carrier = carrier_lift(from, presence);
+    if (carrier && !carrier_place(carrier, to, presence))
         engine_insist(-ENOMEM, page_address(to));
-    return frame != NULL;
+    return carrier != NULL;
 }
 
 static void copy_memory(page_t from, page_t to, uint32_t count, page_state state)
 {
     const struct view readable = {PROT_READ, CLEAN};
-    frames_break_up(from);
+    carrier_break_up(from);
     for (uint32_t done = 0; done < count; done += COPY_PAGES) {
         const struct iovec source = {page_address(from + done),
                                      MIN(COPY_PAGES, count - done) * PAGE_BYTES};
@@ -96,7 +96,7 @@ static void move_run(page_t from, page_t to, uint32_t count)
     memcpy(sum_of(to), sum_of(from), count * sizeof(uint32_t));
     memset(slot_of(from), 0, count * sizeof(slot_t));
     if (state & PAGE_RESIDENT) {
-        if (count < CHUNK_PAGES || !move_frame(from, to, state))
+        if (count < CHUNK_PAGES || !move_carrier(from, to, state))
             copy_memory(from, to, count, state);
         chunk_of(from)->resident -= count;
         chunk_of(to)->resident += count;
@@ -227,7 +227,7 @@ int pager_remap(void *address, size_t old_size, size_t new_size, int flags, void
                         flags};
     if (!is_valid(&move))
         return -EINVAL;
-    gate_enter();
+    barrier_enter();
     int error = -ENOMEM;
     if (new_size <= old_size || !evict_is_stuck()) {
         mappings_relieve(false);
@@ -239,7 +239,7 @@ int pager_remap(void *address, size_t old_size, size_t new_size, int flags, void
         range_fill_held(move.to, move.to + move.new_count);
         *result = page_address(move.to);
     }
-    gate_leave();
+    barrier_leave();
     budget_start();
     return error;
 }

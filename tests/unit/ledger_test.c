@@ -25,14 +25,14 @@ static void found(void)
     CHECK_EQ(ledger_open(&ledger), 0);
 }
 
-static void sit(uint64_t claim, uint64_t faults)
+static void sit(uint64_t stake, uint64_t faults)
 {
     struct membership member;
     CHECK_EQ(seat_take(&ledger, &member), 0);
     seat_occupy(&member);
-    seat_set_claim(&member, claim);
+    seat_set_stake(&member, stake);
     member.seat->stats.faults = faults;
-    member.seat->stats.peak_resident_bytes = claim;
+    member.seat->stats.peak_resident_bytes = stake;
 }
 
 static size_t running(void)

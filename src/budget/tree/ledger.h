@@ -1,7 +1,7 @@
 /* The ledger: memory that the processes of a tree share with each other and with the command. It
- * has a seat for each process that manages memory, with its counters and its claim on the LORM.
+ * has a seat for each process that manages memory, with its counters and its stake on the LORM.
  *
- *  1. There is no lock. A seat and its claim are taken, changed and given up in one atomic word,
+ *  1. There is no lock. A seat and its stake are taken, changed and given up in one atomic word,
  *     so a member may stop or die between any two instructions.
  *  2. That word names the member's pulse, a segment that only its address space holds. When the
  *     pulse is gone, so is its memory, and anyone may end the seat.
@@ -56,7 +56,7 @@ struct ledger_page {
     _Atomic uint64_t seats_used;
     _Atomic uint64_t departed_count; /* members whose seats have been reused */
     struct stats departed;
-    _Atomic uint64_t claims[LEDGER_SEATS];
+    _Atomic uint64_t stakes[LEDGER_SEATS];
     struct seat seats[LEDGER_SEATS];
 };
 
@@ -68,7 +68,7 @@ struct ledger {
 
 struct membership {
     struct seat *seat;
-    _Atomic uint64_t *claim;
+    _Atomic uint64_t *stake;
     struct segment pulse;
 };
 
@@ -98,15 +98,15 @@ struct process_id ledger_process_id(int64_t pid);
 
 /* ---- Seats (seat.c) ---- */
 
-/* Takes a seat, zeroed and without a claim. Its pulse passes to a forked child until
+/* Takes a seat, zeroed and without a stake. Its pulse passes to a forked child until
  * seat_occupy makes it the caller's alone. 0 or -errno. */
 int seat_take(struct ledger *ledger, struct membership *member);
 void seat_occupy(struct membership *member);
 
-void seat_set_claim(struct membership *member, uint64_t bytes);
+void seat_set_stake(struct membership *member, uint64_t bytes);
 
-/* Whether the seat has a member, as far as anyone has noticed, and if so its claim. */
-bool seat_claim(const struct ledger_page *page, size_t index, uint64_t *bytes);
+/* Whether the seat has a member, as far as anyone has noticed, and if so its stake. */
+bool seat_stake(const struct ledger_page *page, size_t index, uint64_t *bytes);
 size_t seat_count(const struct ledger_page *page);
 
 /* True of the child of a fork that did no paging: most likely it went on to exec. */

@@ -69,7 +69,7 @@ void roster_read(struct ledger *ledger, struct roster *roster)
     seat_add_counters(total, &page->departed);
     for (size_t i = 0; i < seat_count(page) && i < LEDGER_SEATS; i++) {
         struct roster_entry *const entry = &roster->entries[roster->count];
-        entry->running = seat_claim(page, i, &entry->share_bytes);
+        entry->running = seat_stake(page, i, &entry->share_bytes);
         if (page->seats[i].process.pid == 0 ||
             (!entry->running && seat_is_trivial(&page->seats[i])))
             continue;

@@ -5,9 +5,9 @@
 #include "budget/tree/ledger.h"
 #include "os/os.h"
 
-/* A claim word has the pulse's id plus one in its upper half, and pages in its lower. */
-#define CLAIM_UNUSED UINT64_C(0)
-#define CLAIM_ENDED UINT64_C(1)
+/* A stake word has the pulse's id plus one in its upper half, and pages in its lower. */
+#define STAKE_UNUSED UINT64_C(0)
+#define STAKE_ENDED UINT64_C(1)
 #define PULSE_SHIFT 32
 
 #define ORDER_SHIFT 40
@@ -17,21 +17,21 @@ enum {
     PULSE_BYTES = 3571, /* never touched; an odd size tells it from another use of the same id */
 };
 
-static uint64_t claim_word(const struct membership *member, uint64_t bytes)
+static uint64_t stake_word(const struct membership *member, uint64_t bytes)
 {
     const uint64_t pages = MIN(align_up(bytes, PAGE_BYTES) >> PAGE_BITS, UINT32_MAX);
     return ((uint64_t)member->pulse.id + 1) << PULSE_SHIFT | pages;
 }
 
-void seat_set_claim(struct membership *member, uint64_t bytes)
+void seat_set_stake(struct membership *member, uint64_t bytes)
 {
-    *member->claim = claim_word(member, bytes);
+    *member->stake = stake_word(member, bytes);
 }
 
-bool seat_claim(const struct ledger_page *page, size_t index, uint64_t *bytes)
+bool seat_stake(const struct ledger_page *page, size_t index, uint64_t *bytes)
 {
-    const uint64_t word = page->claims[index];
-    *bytes = word == CLAIM_ENDED ? 0 : (word & UINT32_MAX) << PAGE_BITS;
+    const uint64_t word = page->stakes[index];
+    *bytes = word == STAKE_ENDED ? 0 : (word & UINT32_MAX) << PAGE_BITS;
     return word >> PULSE_SHIFT != 0;
 }
 
@@ -50,10 +50,10 @@ static bool in_sight(const struct ledger *ledger)
 void seat_reap(struct ledger *ledger)
 {
     for (size_t i = 0; ledger->segment.address && i < seat_count(ledger->page); i++) {
-        uint64_t word = ledger->page->claims[i];
+        uint64_t word = ledger->page->stakes[i];
         const uint64_t pulse = word >> PULSE_SHIFT;
         if (pulse != 0 && !segment_exists((int)(pulse - 1), PULSE_BYTES) && in_sight(ledger))
-            atomic_compare_exchange_strong(&ledger->page->claims[i], &word, CLAIM_ENDED);
+            atomic_compare_exchange_strong(&ledger->page->stakes[i], &word, STAKE_ENDED);
     }
 }
 
@@ -84,10 +84,10 @@ static size_t choose_seat(const struct ledger_page *page)
 {
     size_t best = LEDGER_SEATS;
     for (size_t i = 0; i < LEDGER_SEATS; i++) {
-        const uint64_t word = page->claims[i];
-        if (word == CLAIM_UNUSED || (word == CLAIM_ENDED && seat_is_trivial(&page->seats[i])))
+        const uint64_t word = page->stakes[i];
+        if (word == STAKE_UNUSED || (word == STAKE_ENDED && seat_is_trivial(&page->seats[i])))
             return i;
-        if (word == CLAIM_ENDED &&
+        if (word == STAKE_ENDED &&
             (best == LEDGER_SEATS || page->seats[i].stats.peak_resident_bytes <
                                          page->seats[best].stats.peak_resident_bytes))
             best = i;
@@ -98,14 +98,14 @@ static size_t choose_seat(const struct ledger_page *page)
 static int sit_down(struct ledger_page *page, struct membership *member)
 {
     for (size_t index; (index = choose_seat(page)) < LEDGER_SEATS;) {
-        uint64_t word = page->claims[index];
+        uint64_t word = page->stakes[index];
         stats_raise(&page->seats_used, index + 1);
-        if (word > CLAIM_ENDED ||
-            !atomic_compare_exchange_strong(&page->claims[index], &word, claim_word(member, 0)))
+        if (word > STAKE_ENDED ||
+            !atomic_compare_exchange_strong(&page->stakes[index], &word, stake_word(member, 0)))
             continue;
-        member->claim = &page->claims[index];
+        member->stake = &page->stakes[index];
         member->seat = &page->seats[index];
-        if (word == CLAIM_ENDED && !seat_is_trivial(member->seat)) {
+        if (word == STAKE_ENDED && !seat_is_trivial(member->seat)) {
             seat_add_counters(&page->departed, &member->seat->stats);
             page->departed_count++;
         }

@@ -34,12 +34,12 @@ static bool yields_to(const struct seat *seat, const struct seat *favoured, uint
     return thrashes(seat, now_ns) && !has_turn(seat, now_ns) && has_turn(favoured, now_ns);
 }
 
-static uint64_t weigh(uint64_t claim, const struct seat *other, const struct seat *own,
+static uint64_t weigh(uint64_t stake, const struct seat *other, const struct seat *own,
                       uint64_t now_ns)
 {
     if (yields_to(other, own, now_ns))
-        return claim * TURN_WEIGHT;
-    return yields_to(own, other, now_ns) ? claim / TURN_WEIGHT : claim;
+        return stake * TURN_WEIGHT;
+    return yields_to(own, other, now_ns) ? stake / TURN_WEIGHT : stake;
 }
 
 /* Two that find the turn free at once both get one, which does no harm. */
@@ -56,8 +56,8 @@ struct survey survey_take(struct ledger_page *page, const struct seat *own, uint
     bool must_wait = has_turn(own, now_ns);
     for (size_t i = 0; i < seat_count(page); i++) {
         const struct seat *const seat = &page->seats[i];
-        uint64_t claim;
-        if (!seat_claim(page, i, &claim))
+        uint64_t stake;
+        if (!seat_stake(page, i, &stake))
             continue;
         const uint64_t resident = seat->stats.resident_bytes;
         tree_resident += resident;
@@ -67,8 +67,8 @@ struct survey survey_take(struct ledger_page *page, const struct seat *own, uint
         survey.shared += own->pool == NO_POOL ? 0 : still_shared(seat, resident);
         if (seat == own)
             continue;
-        survey.claims += MAX(claim, resident);
-        const uint64_t weighed = weigh(claim, seat, own, now_ns);
+        survey.stakes += MAX(stake, resident);
+        const uint64_t weighed = weigh(stake, seat, own, now_ns);
         if (within(HUNGER_NS, now_ns, seat->hungry_ns))
             survey.poorest_hungry = MIN(survey.poorest_hungry, weighed);
         has_rival |= thrashes(seat, now_ns);

@@ -8,7 +8,7 @@
 #include "budget/tree/ledger.h"
 
 struct survey {
-    uint64_t claims;
+    uint64_t stakes;
     uint64_t poorest_hungry; /* as in struct share_view */
     uint64_t resident;       /* these two include the member itself */
     uint64_t shared;         /* at most this much of it is shared since a fork, and counted twice */

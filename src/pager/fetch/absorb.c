@@ -36,7 +36,7 @@ static bool copy_others(const struct transfer *transfer, uint32_t total)
         const page_state state = *state_of(page) & PAGE_SETTLED;
         count = pages_alike(page, chunk_end(page), PAGE_SETTLED);
         engine_insist(pages_change(page, count, state, save_state(state)), page_address(page));
-        memcpy(transfer->frame->data + page_index(page) * PAGE_BYTES, page_address(page),
+        memcpy(transfer->carrier->data + page_index(page) * PAGE_BYTES, page_address(page),
                count * PAGE_BYTES);
         resident_forget(page, count);
         dirty |= (state & PAGE_DIRTY) != 0;
@@ -52,16 +52,16 @@ bool absorb_chunk(struct transfer *transfer)
     const page_t first = chunk_start(transfer->pages[0]);
     const bool dirty = copy_others(transfer, others) || transfer->writable;
     const page_state settled = PAGE_PLAIN | PAGE_RESIDENT | (dirty ? PAGE_DIRTY : 0);
-    if (!frames_place(transfer->frame, first, state_view(settled).presence)) {
-        /* The resident pages may have gone with the attempt, but the frame has them all. */
+    if (!carrier_place(transfer->carrier, first, state_view(settled).presence)) {
+        /* The resident pages may have gone with the attempt, but the carrier has them all. */
         char *const address = page_address(first);
         engine_insist(engine_map(address, CHUNK_BYTES, PROT_READ_WRITE, MAP_FIXED), address);
         engine_insist(
-            engine->install(address, transfer->frame->data, CHUNK_BYTES, state_view(settled)),
+            engine->install(address, transfer->carrier->data, CHUNK_BYTES, state_view(settled)),
             address);
-        frames_discard(transfer->frame);
+        carrier_discard(transfer->carrier);
     }
-    transfer->frame = NULL;
+    transfer->carrier = NULL;
     for (uint32_t i = 0, count = 0; i < transfer->count; i += count) {
         count = transfer_alike(transfer, i);
         observe_load(transfer->pages[i], count, dirty);

@@ -19,9 +19,9 @@
 
 static char *buffer_of(const struct transfer *transfer, uint32_t i)
 {
-    if (!transfer->frame)
+    if (!transfer->carrier)
         return transfer->page;
-    return transfer->frame->data +
+    return transfer->carrier->data +
            (transfer->completes ? page_index(transfer->pages[i]) : i) * PAGE_BYTES;
 }
 
@@ -44,8 +44,8 @@ static bool claim(struct transfer *transfer, struct window window, page_t model)
     }
     transfer->completes = window.skip == 0 && transfer->count >= LEAST_TO_COMPLETE &&
                           transfer->count + chunk_of(model)->resident == CHUNK_PAGES &&
-                          attributes == PAGE_PLAIN && frames_unit() == CHUNK_PAGES &&
-                          frames_can_be_placed() && (stored || frames_pay_for_fresh_chunk());
+                          attributes == PAGE_PLAIN && carrier_unit() == CHUNK_PAGES &&
+                          carrier_can_be_placed() && (stored || carrier_pay_for_fresh_chunk());
     return stored;
 }
 
@@ -58,14 +58,14 @@ static void let_go(const struct transfer *transfer, uint32_t from)
 static bool take_room(struct transfer *transfer, bool stored, bool insist)
 {
     if (transfer->completes || (stored && transfer->count > 1)) {
-        const uint32_t unit = transfer->completes ? CHUNK_PAGES : frames_unit();
-        transfer->frame = transfer->count <= unit ? room_take_frame(unit) : NULL;
-        if (!transfer->frame)
+        const uint32_t unit = transfer->completes ? CHUNK_PAGES : carrier_unit();
+        transfer->carrier = transfer->count <= unit ? room_take_carrier(unit) : NULL;
+        if (!transfer->carrier)
             return false;
     }
     if (!is_whole(transfer) && !room_take(transfer->count, insist)) {
-        if (transfer->frame)
-            frames_set_idle(transfer->frame);
+        if (transfer->carrier)
+            carrier_set_idle(transfer->carrier);
         return false;
     }
     room_begin_move();
@@ -74,15 +74,15 @@ static bool take_room(struct transfer *transfer, bool stored, bool insist)
 
 static void plan_reads(struct transfer *transfer)
 {
-    const bool fresh = transfer->frame && transfer->frame->fresh;
+    const bool fresh = transfer->carrier && transfer->carrier->fresh;
     for (uint32_t i = 0; i < transfer->count; i++) {
         uint32_t index = 0;
         struct store_file *const file = page_home(transfer->pages[i], &index);
         transfer->request[i] =
             file ? store_add(&transfer->batch, file, index, buffer_of(transfer, i)) : NO_REQUEST;
         if (!file && fresh)
-            *(volatile char *)buffer_of(transfer, i) = 0; /* no page of a frame may be missing */
-        else if (!file && transfer->frame)
+            *(volatile char *)buffer_of(transfer, i) = 0; /* no page of a carrier may be missing */
+        else if (!file && transfer->carrier)
             memset(buffer_of(transfer, i), 0, PAGE_BYTES);
     }
 }
@@ -133,8 +133,8 @@ static uint32_t install(struct transfer *transfer, int *error)
         const char *const source = transfer->batch.request_count ? buffer_of(transfer, done) : NULL;
         if (!is_whole(transfer))
             *error = engine->install(page_address(page), source, count * PAGE_BYTES, view);
-        else if (frames_place(transfer->frame, page, view.presence))
-            transfer->frame = NULL;
+        else if (carrier_place(transfer->carrier, page, view.presence))
+            transfer->carrier = NULL;
         else
             *error = -ENOMEM;
         if (*error)
@@ -163,9 +163,9 @@ static int finish(struct transfer *transfer)
         engine_insist(error, page_address(transfer->pages[done]));
     let_go(transfer, done);
     stats->pages_loaded += done;
-    if (transfer->frame)
-        frames_set_idle(transfer->frame);
-    /* A chunk that is a frame has the frame's room. */
+    if (transfer->carrier)
+        carrier_set_idle(transfer->carrier);
+    /* A chunk that is a carrier has the carrier's room. */
     const uint32_t unused = is_whole(transfer) ? 0 : transfer->count - done;
     room_end_move(absorbed ? CHUNK_PAGES : unused, 0);
     transfer_put(transfer);
@@ -226,7 +226,7 @@ void load_ahead(struct window window, enum access access)
         transfer_put(transfer);
         return;
     }
-    if (flight_count(INBOUND) >= MIN(MOST_READS_AHEAD, room.limit / frames_unit() / 4))
+    if (flight_count(INBOUND) >= MIN(MOST_READS_AHEAD, room.allowance / carrier_unit() / 4))
         flight_finish_oldest(INBOUND);
     if (!prepare(transfer, stored, access, false))
         return;

@@ -74,7 +74,7 @@ static bool may_be_chance(const struct stream *stream, page_t page)
     const uint32_t target = stream->stride > LONGEST_STRIDE
                                 ? distance / stream->stride
                                 : MIN(distance, stream->stride + stream->size / 8);
-    return (uint64_t)(scattered_faults - stream->scattered_then) * target * ODDS > room.limit;
+    return (uint64_t)(scattered_faults - stream->scattered_then) * target * ODDS > room.allowance;
 }
 
 /* Returns false if the stream has ended. */
@@ -150,7 +150,7 @@ static page_t far_edge(const struct stream *stream, struct window window)
 static struct window leap(struct stream *stream, page_t page, bool fresh)
 {
     stream->used_at = ++now;
-    stream->size = MIN(stream->size, MIN(MOST_LEAPS, frames_unit()));
+    stream->size = MIN(stream->size, MIN(MOST_LEAPS, carrier_unit()));
     const uint32_t space = stream->direction > 0 ? ARENA_PAGES - 1 - page : page;
     const uint32_t reach =
         fresh ? 0 : MIN(stream->size - 1, space / stream->stride) * stream->stride;
@@ -163,7 +163,7 @@ static void advance(struct stream *stream, page_t page, bool fresh, struct advic
 {
     stream->used_at = ++now;
     /* All streams together get half the LORM, so that none evicts what another has yet to use. */
-    const uint32_t share = MAX(room.limit / 2 / active_streams(), 1), unit = frames_unit();
+    const uint32_t share = MAX(room.allowance / 2 / active_streams(), 1), unit = carrier_unit();
     const uint32_t largest = MIN(unit, share);
     const bool full_grown = stream->size > largest;
     stream->size = MIN(stream->size, largest);
@@ -186,7 +186,7 @@ static void advance(struct stream *stream, page_t page, bool fresh, struct advic
  * that would only trade one chunk for another, and the blame lapses after a span without either. */
 static bool is_burst(struct chunk *chunk)
 {
-    const uint32_t span = BURST * (room.limit / CHUNK_PAGES);
+    const uint32_t span = BURST * (room.allowance / CHUNK_PAGES);
     if (scattered_faults - chunk->burst_start > span) {
         chunk->burst_start = scattered_faults;
         chunk->burst_faults = 0;
@@ -195,7 +195,7 @@ static bool is_burst(struct chunk *chunk)
         displaced = 0;
     const uint32_t missing = CHUNK_PAGES - chunk->resident;
     /* A little free room is only what eviction has made ready. */
-    const uint32_t spare = room_free() > room.limit / 4 ? room_free() : 0;
+    const uint32_t spare = room_free() > room.allowance / 4 ? room_free() : 0;
     if (++chunk->burst_faults < BURST || missing > displaced + spare)
         return false;
     chunk->burst_faults = 0;
@@ -217,9 +217,9 @@ struct advice stream_advise(page_t page, bool fresh)
         advice.now = leap(stream, page, fresh);
     } else if (stream) {
         advance(stream, page, fresh, &advice);
-        displaced = MIN(displaced + advice.now.end - advice.now.start, room.limit);
+        displaced = MIN(displaced + advice.now.end - advice.now.start, room.allowance);
         displaced_at = scattered_faults;
-    } else if (frames_unit() == CHUNK_PAGES && !fresh && is_burst(chunk_of(page))) {
+    } else if (carrier_unit() == CHUNK_PAGES && !fresh && is_burst(chunk_of(page))) {
         advice.now = window_of(chunk_start(page), chunk_end(page));
     }
     lock_release(&lock);

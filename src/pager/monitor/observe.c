@@ -65,8 +65,8 @@ void observe_exit(void)
         stats->user_time_ns =
             ((uint64_t)usage.ru_utime.tv_sec * 1000000 + (uint64_t)usage.ru_utime.tv_usec) * 1000;
     if (config.trace) {
-        gate_enter();
+        barrier_enter();
         trace_end();
-        gate_leave();
+        barrier_leave();
     }
 }

@@ -1,5 +1,5 @@
 /* What the pager tells those who only look on: the trace, the working-set estimate and the
- * thrashing detector. The caller is inside the gate and has claimed the pages, which lie in one
+ * thrashing detector. The caller is inside the barrier and has claimed the pages, which lie in one
  * chunk. */
 #ifndef USERSWAP_PAGER_MONITOR_OBSERVE_H
 #define USERSWAP_PAGER_MONITOR_OBSERVE_H
@@ -16,6 +16,6 @@ bool observe_whole_chunk(page_t page);
 
 void observe_start(void);
 void observe_after_fork(void); /* in the child, once its statistics are its own */
-void observe_exit(void);       /* outside the gate */
+void observe_exit(void);       /* outside the barrier */
 
 #endif

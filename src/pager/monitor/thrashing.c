@@ -32,8 +32,8 @@ static _Thread_local page_t last_load;
 
 static void warn(uint64_t stalled_percent, uint64_t distance)
 {
-    const uint64_t limit = room.limit * PAGE_BYTES;
-    const uint64_t needed = MAX(MIN(distance * PAGE_BYTES, stats->managed_bytes), limit);
+    const uint64_t allowance = room.allowance * PAGE_BYTES;
+    const uint64_t needed = MAX(MIN(distance * PAGE_BYTES, stats->managed_bytes), allowance);
     log_warning("thrashing: %lu%% of the time goes on pages that were evicted a moment before; "
                 "a LORM of about %luM would help",
                 stalled_percent, align_up(needed + needed / 4, 1 << 20) >> 20);
@@ -63,7 +63,7 @@ static uint32_t restamp(uint32_t *stamp, uint32_t now, bool in_sweep)
 {
     const uint32_t before = *stamp, lap_mask = (1U << LAP_BITS) - 1;
     const uint32_t distance = ((now << LAP_BITS) - (before & ~lap_mask)) >> LAP_BITS;
-    const uint64_t reach = (uint64_t)room.limit * (in_sweep ? SWEEP_LORMS : RECENT_LORMS);
+    const uint64_t reach = (uint64_t)room.allowance * (in_sweep ? SWEEP_LORMS : RECENT_LORMS);
     const bool recent = before != 0 && distance <= reach;
     const uint32_t laps = recent ? MIN((before & lap_mask) + 1, SWEEP_LAPS) : 0;
     *stamp = now << LAP_BITS | laps;

@@ -211,7 +211,7 @@ static bool is_typical(page_t first, bool in_use)
 
 static enum watch choose_watch(page_t first, enum watch watch, struct reading reading)
 {
-    if (!chunk_of(first)->framed)
+    if (!chunk_of(first)->huge)
         return WATCH_UNDECIDED;
     if (watch == WATCH_SAMPLE || watch == WATCH_PROBE)
         return watch;
@@ -273,7 +273,7 @@ static void visit_chunk(page_t first, struct tally *tally)
         tally->typical_in_use += in_use;
     }
     /* Pages that stream through are gone by the next round. */
-    if (!reading.loaded || !chunk_of(first)->framed)
+    if (!reading.loaded || !chunk_of(first)->huge)
         watch_again(first, choose_watch(first, watch, reading));
 }
 
@@ -325,10 +325,10 @@ uint64_t working_set_sample(uint64_t now_ns)
     if (due_ns > now_ns)
         return due_ns - now_ns;
     if (due_ns != 0) {
-        gate_enter_blocked();
+        barrier_enter_blocked();
         sample_round(interval_ns);
         trace_sample();
-        gate_leave_blocked();
+        barrier_leave_blocked();
     }
     due_ns = now_ns + interval_ns;
     return interval_ns;

@@ -14,7 +14,7 @@ static bool *_Atomic prepared; /* in a page that fork wipes */
 static _Thread_local uint32_t depth;
 static _Thread_local os_sigset outer_mask;
 
-int gate_watch_for_strays(void)
+int barrier_watch_for_strays(void)
 {
     bool *const flag = os_alloc(PAGE_BYTES);
     if (!flag)
@@ -26,7 +26,7 @@ int gate_watch_for_strays(void)
     return 0;
 }
 
-bool gate_in_stray_child(void)
+bool barrier_in_stray_child(void)
 {
     return prepared && !*prepared;
 }
@@ -37,11 +37,11 @@ static void step_out(void)
         futex_wake_all(&inside);
 }
 
-void gate_enter_blocked(void)
+void barrier_enter_blocked(void)
 {
     if (depth++ > 0)
         return;
-    if (gate_in_stray_child())
+    if (barrier_in_stray_child())
         log_fatal(SIGSEGV, "this process was forked behind libc's back and has no managed memory");
     for (inside++; shut; inside++) {
         step_out();
@@ -49,27 +49,27 @@ void gate_enter_blocked(void)
     }
 }
 
-void gate_leave_blocked(void)
+void barrier_leave_blocked(void)
 {
     if (--depth == 0)
         step_out();
 }
 
-void gate_enter(void)
+void barrier_enter(void)
 {
     if (depth == 0)
         outer_mask = os_block_signals();
-    gate_enter_blocked();
+    barrier_enter_blocked();
 }
 
-void gate_leave(void)
+void barrier_leave(void)
 {
-    gate_leave_blocked();
+    barrier_leave_blocked();
     if (depth == 0)
         os_set_signal_mask(outer_mask);
 }
 
-void gate_shut(void)
+void barrier_shut(void)
 {
     step_out();
     lock_acquire(&shut_lock);
@@ -78,7 +78,7 @@ void gate_shut(void)
         futex_wait(&inside, others);
 }
 
-void gate_open(bool in_child)
+void barrier_open(bool in_child)
 {
     if (in_child) {
         inside = 0; /* others may have been about to step out again */

@@ -13,40 +13,41 @@ enum {
 };
 
 static struct lock lock;
-static struct frame *idle;  /* lock */
-static struct frame *empty; /* lock; addresses without memory, or with `data` NULL not even that */
+static struct carrier *idle; /* lock */
+static struct carrier
+    *empty; /* lock; addresses without memory, or with `data` NULL not even that */
 static _Atomic uint32_t idle_pages;
 static _Atomic uint32_t unmerged_chunks;
 static _Atomic uint32_t slow_run;      /* of huge pages; threads race on these two, harmlessly */
 static _Atomic int64_t chunks_to_skip; /* before the next is tried */
 
-uint32_t frames_unit(void)
+uint32_t carrier_unit(void)
 {
-    const uint32_t most = MIN(room.limit / UNITS_IN_LORM, CHUNK_PAGES);
+    const uint32_t most = MIN(room.allowance / UNITS_IN_LORM, CHUNK_PAGES);
     if (config.mode == MODE_EXACT || most < SMALLEST_UNIT)
         return 1;
     return 1U << (31 - __builtin_clz(most));
 }
 
-static void push(struct frame **list, struct frame *frame)
+static void push(struct carrier **list, struct carrier *carrier)
 {
     lock_acquire(&lock);
-    frame->next = *list;
-    *list = frame;
-    idle_pages += list == &idle ? frame->pages : 0;
+    carrier->next = *list;
+    *list = carrier;
+    idle_pages += list == &idle ? carrier->pages : 0;
     lock_release(&lock);
 }
 
-static struct frame *pop(struct frame **list, bool keep_last)
+static struct carrier *pop(struct carrier **list, bool keep_last)
 {
     lock_acquire(&lock);
-    struct frame *const frame = *list && !(keep_last && !(*list)->next) ? *list : NULL;
-    if (frame) {
-        *list = frame->next;
-        idle_pages -= list == &idle ? frame->pages : 0;
+    struct carrier *const carrier = *list && !(keep_last && !(*list)->next) ? *list : NULL;
+    if (carrier) {
+        *list = carrier->next;
+        idle_pages -= list == &idle ? carrier->pages : 0;
     }
     lock_release(&lock);
-    return frame;
+    return carrier;
 }
 
 static char *reserve_aligned(void)
@@ -61,24 +62,24 @@ static char *reserve_aligned(void)
     return data;
 }
 
-static struct frame *take_empty(void)
+static struct carrier *take_empty(void)
 {
-    struct frame *frame = pop(&empty, false);
-    if (!frame)
-        frame = os_alloc_forever(sizeof *frame);
-    if (frame && !frame->data)
-        frame->data = reserve_aligned();
-    if (!frame || frame->data)
-        return frame;
-    push(&empty, frame);
+    struct carrier *carrier = pop(&empty, false);
+    if (!carrier)
+        carrier = os_alloc_forever(sizeof *carrier);
+    if (carrier && !carrier->data)
+        carrier->data = reserve_aligned();
+    if (!carrier || carrier->data)
+        return carrier;
+    push(&empty, carrier);
     return NULL;
 }
 
-void frames_discard(struct frame *frame)
+void carrier_discard(struct carrier *carrier)
 {
-    os_free(frame->data, CHUNK_BYTES);
-    frame->data = NULL;
-    push(&empty, frame);
+    os_free(carrier->data, CHUNK_BYTES);
+    carrier->data = NULL;
+    push(&empty, carrier);
 }
 
 /* One slow page may only mean that the thread lost the processor. */
@@ -92,68 +93,69 @@ static void make_huge(char *data)
     chunks_to_skip = run > 1 ? 2 << run : 0;
 }
 
-bool frames_pay_for_fresh_chunk(void)
+bool carrier_pay_for_fresh_chunk(void)
 {
-    const bool will_be_recycled = room.was_full || stats->managed_bytes > room.limit * PAGE_BYTES;
+    const bool will_be_recycled =
+        room.was_full || stats->managed_bytes > room.allowance * PAGE_BYTES;
     return will_be_recycled || idle_pages != 0 || chunks_to_skip-- <= 0;
 }
 
-struct frame *frames_create(uint32_t pages)
+struct carrier *carrier_create(uint32_t pages)
 {
-    struct frame *const frame = take_empty();
-    if (!frame)
+    struct carrier *const carrier = take_empty();
+    if (!carrier)
         return NULL;
-    const bool huge = pages == CHUNK_PAGES && engine_allows_huge_frame(frame->data);
-    if (os_call(SYS_mmap, frame->data, CHUNK_BYTES, PROT_READ_WRITE,
+    const bool huge = pages == CHUNK_PAGES && engine_allows_huge_carrier(carrier->data);
+    if (os_call(SYS_mmap, carrier->data, CHUNK_BYTES, PROT_READ_WRITE,
                 MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED, -1, 0) < 0 ||
-        engine_advise(frame->data, CHUNK_BYTES) < 0) {
-        frames_discard(frame);
+        engine_advise(carrier->data, CHUNK_BYTES) < 0) {
+        carrier_discard(carrier);
         return NULL;
     }
     if (huge)
-        make_huge(frame->data);
-    frame->pages = pages;
-    frame->fresh = true;
-    return frame;
+        make_huge(carrier->data);
+    carrier->pages = pages;
+    carrier->fresh = true;
+    return carrier;
 }
 
-static void drop(struct frame *frame)
+static void drop(struct carrier *carrier)
 {
-    const uint32_t pages = frame->pages;
-    frames_discard(frame);
+    const uint32_t pages = carrier->pages;
+    carrier_discard(carrier);
     room_give_back(pages);
 }
 
-struct frame *frames_reuse(uint32_t pages)
+struct carrier *carrier_reuse(uint32_t pages)
 {
-    struct frame *frame = pop(&idle, false);
-    for (; frame && frame->pages != pages; frame = pop(&idle, false))
-        drop(frame);
-    return frame;
+    struct carrier *carrier = pop(&idle, false);
+    for (; carrier && carrier->pages != pages; carrier = pop(&idle, false))
+        drop(carrier);
+    return carrier;
 }
 
-void frames_set_idle(struct frame *frame)
+void carrier_set_idle(struct carrier *carrier)
 {
-    frame->fresh = false;
-    push(&idle, frame);
+    carrier->fresh = false;
+    push(&idle, carrier);
 }
 
-uint32_t frames_idle_pages(void)
+uint32_t carrier_idle_pages(void)
 {
     return idle_pages;
 }
 
-bool frames_drop_idle(bool keep_last)
+bool carrier_drop_idle(bool keep_last)
 {
-    struct frame *const frame = idle_pages ? pop(&idle, keep_last) : NULL;
-    if (frame)
-        drop(frame);
-    return frame != NULL;
+    struct carrier *const carrier = idle_pages ? pop(&idle, keep_last) : NULL;
+    if (carrier)
+        drop(carrier);
+    return carrier != NULL;
 }
 
-bool frames_can_be_placed(void)
+bool carrier_can_be_placed(void)
 {
-    return engine_moves_frames() && unmerged_chunks < mappings_kernel_limit() / 4;
+    return engine_moves_carriers() && unmerged_chunks < mappings_kernel_limit() / 4;
 }
 
 static void set_unmerged(struct chunk *chunk, bool unmerged)
@@ -162,40 +164,40 @@ static void set_unmerged(struct chunk *chunk, bool unmerged)
         unmerged_chunks += unmerged ? 1 : UINT32_MAX;
 }
 
-bool frames_place(struct frame *frame, page_t first, enum presence presence)
+bool carrier_place(struct carrier *carrier, page_t first, enum presence presence)
 {
-    if (engine_move_in(page_address(first), frame->data, presence) < 0)
+    if (engine_move_in(page_address(first), carrier->data, presence) < 0)
         return false;
-    chunk_of(first)->framed = true;
+    chunk_of(first)->huge = true;
     set_unmerged(chunk_of(first), true);
     stats->huge_frames_moved++;
-    push(&empty, frame);
+    push(&empty, carrier);
     return true;
 }
 
-struct frame *frames_lift(page_t first, enum presence presence)
+struct carrier *carrier_lift(page_t first, enum presence presence)
 {
-    struct frame *const frame = engine_moves_frames() ? take_empty() : NULL;
-    if (!frame)
+    struct carrier *const carrier = engine_moves_carriers() ? take_empty() : NULL;
+    if (!carrier)
         return NULL;
-    if (engine_move_out(page_address(first), frame->data, presence) < 0) {
-        frame->data = NULL; /* the address may be another mapping's by now */
-        push(&empty, frame);
+    if (engine_move_out(page_address(first), carrier->data, presence) < 0) {
+        carrier->data = NULL; /* the address may be another mapping's by now */
+        push(&empty, carrier);
         return NULL;
     }
-    chunk_of(first)->framed = false;
+    chunk_of(first)->huge = false;
     set_unmerged(chunk_of(first), false);
-    frame->pages = CHUNK_PAGES;
-    return frame;
+    carrier->pages = CHUNK_PAGES;
+    return carrier;
 }
 
-void frames_break_up(page_t page)
+void carrier_break_up(page_t page)
 {
-    if (chunk_of(page)->framed && atomic_exchange(&chunk_of(page)->framed, false))
-        engine_split_frame(page_address(chunk_start(page)));
+    if (chunk_of(page)->huge && atomic_exchange(&chunk_of(page)->huge, false))
+        engine_split_carrier(page_address(chunk_start(page)));
 }
 
-void frames_tidy(page_t page)
+void carrier_tidy(page_t page)
 {
     struct chunk *const chunk = chunk_of(page);
     if (!chunk->unmerged || chunk->resident != 0)
@@ -211,12 +213,12 @@ void frames_tidy(page_t page)
     pages_release(first, count, PAGE_PLAIN);
 }
 
-void frames_before_fork(void)
+void carrier_before_fork(void)
 {
-    while (frames_drop_idle(false))
+    while (carrier_drop_idle(false))
         continue;
-    for (struct frame *frame = empty; frame; frame = frame->next) {
-        os_free(frame->data, CHUNK_BYTES);
-        frame->data = NULL;
+    for (struct carrier *carrier = empty; carrier; carrier = carrier->next) {
+        os_free(carrier->data, CHUNK_BYTES);
+        carrier->data = NULL;
     }
 }

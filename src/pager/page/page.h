@@ -54,8 +54,8 @@ struct chunk {
     page_t file_start;
     uint32_t burst_start, burst_faults; /* stream.c's */
     _Atomic uint32_t resident;
-    _Atomic bool framed;   /* probably one huge page; only a hint */
-    _Atomic bool unmerged; /* has a mapping of its own, left by a frame */
+    _Atomic bool huge;     /* probably one huge page; only a hint */
+    _Atomic bool unmerged; /* has a mapping of its own, left by a carrier */
 };
 
 _Static_assert(sizeof(struct chunk) + 64 <= 32 * CHUNK_PAGES, "32 bytes of metadata a page");

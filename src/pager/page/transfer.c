@@ -35,7 +35,7 @@ struct transfer *transfer_get(enum direction direction)
         transfer = create();
     transfer->direction = direction;
     transfer->count = 0;
-    transfer->frame = NULL;
+    transfer->carrier = NULL;
     transfer->completes = false;
     store_begin(&transfer->batch, direction == OUTBOUND);
     return transfer;

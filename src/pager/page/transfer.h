@@ -17,11 +17,11 @@ struct transfer {
     int (*finish)(struct transfer *transfer); /* also gives the transfer back */
     enum direction direction;
     uint32_t count;
-    uint64_t born;       /* stats->evictions when it took off */
-    struct frame *frame; /* inbound: where the data arrives, or NULL for `page` */
-    bool completes;      /* inbound: with the resident pages, these make up a whole chunk */
-    bool writable;       /* inbound */
-    char *page;          /* one page of staging */
+    uint64_t born;           /* stats->evictions when it took off */
+    struct carrier *carrier; /* inbound: where the data arrives, or NULL for `page` */
+    bool completes;          /* inbound: with the resident pages, these make up a whole chunk */
+    bool writable;           /* inbound */
+    char *page;              /* one page of staging */
     struct transfer *next;
     page_t pages[TRANSFER_PAGES];
     uint16_t request[TRANSFER_PAGES]; /* of the batch, for each page */

@@ -121,12 +121,12 @@ static uint64_t run_periodically(uint64_t now_ns)
     if (due_ns > now_ns)
         return due_ns - now_ns;
     if (due_ns != 0) {
-        gate_enter_blocked();
+        barrier_enter_blocked();
         resident_scan();
         /* Creating the swap file is left to an eviction, on one of the program's threads. */
         if (stats->swap_file_bytes > 0)
             evict_flush();
-        gate_leave_blocked();
+        barrier_leave_blocked();
         log_periodic_run();
     }
     due_ns = os_now_ns() + config.scan_period_ns;

@@ -40,20 +40,20 @@ static void mark_absent(page_t page, uint32_t count)
     pages_release(page, count, *state_of(page) & PAGE_ATTRIBUTES);
 }
 
-static bool recycle_frame(const struct transfer *transfer)
+static bool recycle_carrier(const struct transfer *transfer)
 {
     const page_t first = transfer->pages[0];
-    if (transfer->count != CHUNK_PAGES || page_index(first) != 0 || !chunk_of(first)->framed ||
+    if (transfer->count != CHUNK_PAGES || page_index(first) != 0 || !chunk_of(first)->huge ||
         transfer->pages[CHUNK_PAGES - 1] != first + CHUNK_PAGES - 1 ||
         save_run(transfer, 0) != CHUNK_PAGES || transfer->error[0] ||
         (*state_of(first) & PAGE_ATTRIBUTES) != PAGE_PLAIN)
         return false;
-    struct frame *const frame =
-        frames_lift(first, state_view(save_state(*state_of(first))).presence);
-    if (!frame)
+    struct carrier *const carrier =
+        carrier_lift(first, state_view(save_state(*state_of(first))).presence);
+    if (!carrier)
         return false;
     mark_absent(first, CHUNK_PAGES);
-    frames_set_idle(frame);
+    carrier_set_idle(carrier);
     return true;
 }
 
@@ -72,7 +72,7 @@ static uint32_t withdraw(struct transfer *transfer, struct iovec *ranges)
             resident_admit(page, count, state);
             continue;
         }
-        frames_break_up(page);
+        carrier_break_up(page);
         if (engine->withdraw(range.iov_base, range.iov_len, state_view(save_state(state))) == 0)
             ranges[range_count++] = range;
         else
@@ -93,7 +93,7 @@ static uint32_t discard(struct transfer *transfer)
     for (uint32_t i = 0; i < range_count; i++) {
         const uint32_t count = (uint32_t)(ranges[i].iov_len / PAGE_BYTES);
         mark_absent(page_at(ranges[i].iov_base), count);
-        frames_tidy(page_at(ranges[i].iov_base));
+        carrier_tidy(page_at(ranges[i].iov_base));
         total += count;
     }
     return total;
@@ -104,7 +104,7 @@ static int finish(struct transfer *transfer)
     const int error = save_end(transfer);
     if (!error && transfer->batch.request_count > 0)
         swap_failing = false;
-    const bool recycled = recycle_frame(transfer);
+    const bool recycled = recycle_carrier(transfer);
     const uint32_t gone = recycled ? CHUNK_PAGES : discard(transfer);
     stats->evictions += gone;
     retry_at = gone ? 0 : os_now_ns() + RETRY_NS;
@@ -153,5 +153,5 @@ bool evict_is_stuck(void)
         return false;
     evict_retry_now();
     room_trim();
-    return swap_failing && room.used > room.limit;
+    return swap_failing && room.used > room.allowance;
 }

@@ -73,7 +73,7 @@ void resident_set_policy(const struct policy_class *class)
     page_t first = NO_PAGE, *link = &first;
     while (resident_policy.class && (*link = policy_drain(&resident_policy)) != NO_PAGE)
         link = &node_of(&page_directory, *link)->next;
-    policy_init(&resident_policy, class, &page_directory, host, room.limit);
+    policy_init(&resident_policy, class, &page_directory, host, room.allowance);
     while (first != NO_PAGE) {
         const page_t page = first;
         first = node_of(&page_directory, page)->next;
@@ -168,7 +168,7 @@ static page_t next_victim(void)
 {
     const page_t page = postponed_chunk;
     postponed_chunk = NO_PAGE;
-    if (page != NO_PAGE && chunk_of(page)->framed && node_of(&page_directory, page)->queue != 0 &&
+    if (page != NO_PAGE && chunk_of(page)->huge && node_of(&page_directory, page)->queue != 0 &&
         (*state_of(page) & (PAGE_RESIDENT | PAGE_BUSY | PAGE_PARKED)) == PAGE_RESIDENT) {
         resident_policy.class->remove(&resident_policy, page);
         return page;
@@ -187,15 +187,15 @@ static uint32_t choose(struct transfer *transfer, uint32_t wanted)
         const page_t page = next_victim();
         if (page == NO_PAGE)
             break;
-        const bool framed = chunk_of(page)->framed;
-        if (framed && transfer->count > 0) {
+        const bool huge = chunk_of(page)->huge;
+        if (huge && transfer->count > 0) {
             resident_policy.class->admit(&resident_policy, page);
             postponed_chunk = page;
             break;
         }
         if (page_try_claim(page, PAGE_FIXED, 0)) {
             transfer->pages[transfer->count++] = page;
-            if (framed) {
+            if (huge) {
                 hide_pending();
                 take_rest_of_chunk(transfer);
                 break;

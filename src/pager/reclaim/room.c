@@ -30,8 +30,8 @@ static void set_used(uint32_t used)
 
 static void count_excess(void)
 {
-    if (room.used > room.limit) {
-        stats_raise(&stats->over_limit_bytes, (room.used - room.limit) * PAGE_BYTES);
+    if (room.used > room.allowance) {
+        stats_raise(&stats->over_limit_bytes, (room.used - room.allowance) * PAGE_BYTES);
         stats->over_limit_events++;
     }
 }
@@ -39,7 +39,7 @@ static void count_excess(void)
 static bool charge(uint32_t pages, bool insist)
 {
     lock_acquire(&room.lock);
-    const bool granted = insist || room.used + pages <= room.limit;
+    const bool granted = insist || room.used + pages <= room.allowance;
     if (granted) {
         set_used(room.used + pages);
         stats_raise(&stats->peak_resident_bytes, room.used * PAGE_BYTES);
@@ -71,40 +71,40 @@ void room_end_move(uint32_t freed, uint32_t left)
     room_announce();
 }
 
-static void set_limit(uint64_t bytes)
+static void set_allowance(uint64_t bytes)
 {
-    room.limit = (uint32_t)MIN(bytes / PAGE_BYTES + (bytes % PAGE_BYTES != 0), ARENA_PAGES);
-    resident_policy.capacity = room.limit;
-    stats->lorm_bytes = room.limit * PAGE_BYTES;
+    room.allowance = (uint32_t)MIN(bytes / PAGE_BYTES + (bytes % PAGE_BYTES != 0), ARENA_PAGES);
+    resident_policy.capacity = room.allowance;
+    stats->lorm_bytes = room.allowance * PAGE_BYTES;
 }
 
-void room_set_limit(uint64_t bytes)
+void room_set_allowance(uint64_t bytes)
 {
     lock_acquire(&room.lock);
-    set_limit(bytes);
+    set_allowance(bytes);
     lock_release(&room.lock);
     room_announce();
 }
 
-/* Returns whether the limit rose. */
+/* Returns whether the allowance rose. */
 static bool ask_budget(uint32_t wanted)
 {
-    const uint32_t limit = room.limit;
+    const uint32_t allowance = room.allowance;
     const uint64_t answer =
-        budget_on_pressure(limit * PAGE_BYTES, room.used * PAGE_BYTES, wanted * PAGE_BYTES);
-    if (answer != limit * PAGE_BYTES) {
+        budget_on_pressure(allowance * PAGE_BYTES, room.used * PAGE_BYTES, wanted * PAGE_BYTES);
+    if (answer != allowance * PAGE_BYTES) {
         lock_acquire(&room.lock);
-        if (room.limit == limit) /* otherwise someone knew better meanwhile */
-            set_limit(answer);
+        if (room.allowance == allowance) /* otherwise someone knew better meanwhile */
+            set_allowance(answer);
         lock_release(&room.lock);
     }
-    return room.limit > limit;
+    return room.allowance > allowance;
 }
 
 static uint32_t batch_size(uint32_t at_least)
 {
     const uint32_t usual =
-        config.mode == MODE_FAST ? MIN(BATCH_PAGES, room.limit / BATCHES_IN_LORM) : 1;
+        config.mode == MODE_FAST ? MIN(BATCH_PAGES, room.allowance / BATCHES_IN_LORM) : 1;
     return MIN(MAX(at_least, usual), TRANSFER_PAGES);
 }
 
@@ -122,12 +122,12 @@ static bool wait_for_others(uint32_t epoch)
  * was read before the caller last found no room. */
 static bool reclaim(uint32_t wanted, uint32_t epoch)
 {
-    const uint32_t needed = room.used + wanted, limit = room.limit, leaving = room.leaving;
-    if (needed <= limit)
+    const uint32_t needed = room.used + wanted, allowance = room.allowance, leaving = room.leaving;
+    if (needed <= allowance)
         return true;
     room.was_full = true;
-    const uint32_t shortfall = needed - limit;
-    if (frames_drop_idle(true) || flight_finish_stale(STALE_PAGES))
+    const uint32_t shortfall = needed - allowance;
+    if (carrier_drop_idle(true) || flight_finish_stale(STALE_PAGES))
         return true;
     if (leaving >= shortfall && flight_finish_oldest(OUTBOUND))
         return true;
@@ -135,7 +135,7 @@ static bool reclaim(uint32_t wanted, uint32_t epoch)
     const uint32_t uncovered = shortfall > leaving ? shortfall - leaving : 0;
     if (evict_pages(batch_size(MIN(shortfall, MAX(MAX(wanted, 1), uncovered)))))
         return true;
-    return flight_finish_oldest(OUTBOUND) || frames_drop_idle(false) ||
+    return flight_finish_oldest(OUTBOUND) || carrier_drop_idle(false) ||
            flight_finish_oldest(INBOUND) || wait_for_others(epoch);
 }
 
@@ -148,19 +148,19 @@ bool room_take(uint32_t pages, bool insist)
     return true;
 }
 
-struct frame *room_take_frame(uint32_t pages)
+struct carrier *room_take_carrier(uint32_t pages)
 {
     for (;;) {
         const uint32_t epoch = room.epoch;
-        /* Reusing frames for ever would never pay off an excess. */
-        struct frame *frame = room.used <= room.limit ? frames_reuse(pages) : NULL;
-        if (frame)
-            return frame;
+        /* Reusing carriers for ever would never pay off an excess. */
+        struct carrier *carrier = room.used <= room.allowance ? carrier_reuse(pages) : NULL;
+        if (carrier)
+            return carrier;
         if (charge(pages, false)) {
-            frame = frames_create(pages);
-            if (!frame)
+            carrier = carrier_create(pages);
+            if (!carrier)
                 room_give_back(pages);
-            return frame;
+            return carrier;
         }
         if (!ask_budget(pages) && !reclaim(pages, epoch))
             return NULL;
@@ -169,9 +169,9 @@ struct frame *room_take_frame(uint32_t pages)
 
 void room_prepare(uint32_t pages)
 {
-    pages = MIN(pages, room.limit / 8);
+    pages = MIN(pages, room.allowance / 8);
     while (room.was_full) {
-        const uint32_t ready = room_free() + frames_idle_pages() + room.leaving;
+        const uint32_t ready = room_free() + carrier_idle_pages() + room.leaving;
         if (ready >= pages || (!ask_budget(pages) && !evict_pages(batch_size(pages - ready))))
             return;
     }
@@ -179,7 +179,7 @@ void room_prepare(uint32_t pages)
 
 void room_trim(void)
 {
-    for (uint32_t epoch = room.epoch; room.used > room.limit; epoch = room.epoch) {
+    for (uint32_t epoch = room.epoch; room.used > room.allowance; epoch = room.epoch) {
         if (!reclaim(0, epoch)) {
             charge(0, true); /* counts the excess */
             return;

@@ -8,8 +8,8 @@
 /* In pages. Written under `lock`, which guards the policy too; read without it as hints. */
 struct room {
     struct lock lock;
-    _Atomic uint32_t limit;
-    _Atomic uint32_t used;    /* resident pages, pages on their way in, and frames */
+    _Atomic uint32_t allowance;
+    _Atomic uint32_t used;    /* resident pages, pages on their way in, and carriers */
     _Atomic uint32_t leaving; /* victims, still part of `used` */
     _Atomic uint32_t moving;  /* transfers that have all they need, and so will end */
     _Atomic uint32_t epoch;   /* changes whenever waiting for room may have paid off */
@@ -21,16 +21,16 @@ extern struct room room;
 
 static inline uint32_t room_free(void)
 {
-    const uint32_t limit = room.limit, used = room.used;
-    return used < limit ? limit - used : 0;
+    const uint32_t allowance = room.allowance, used = room.used;
+    return used < allowance ? allowance - used : 0;
 }
 
 /* Takes room, evicting as needed. When nothing can be evicted it fails, or with `insist` exceeds
  * the LORM. The caller may hold claims on absent pages. */
 bool room_take(uint32_t pages, bool insist);
 
-/* A frame with its room, or NULL. */
-struct frame *room_take_frame(uint32_t pages);
+/* A carrier with its room, or NULL. */
+struct carrier *room_take_carrier(uint32_t pages);
 
 void room_give_back(uint32_t pages);
 
@@ -45,7 +45,7 @@ void room_prepare(uint32_t pages);
 /* Evicts until the LORM holds or nothing more can go. */
 void room_trim(void);
 
-void room_set_limit(uint64_t bytes);
+void room_set_allowance(uint64_t bytes);
 void room_announce(void);
 
 #endif

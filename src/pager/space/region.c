@@ -14,14 +14,14 @@ static uint32_t spare_count;
 
 void region_lock(void)
 {
-    gate_enter();
+    barrier_enter();
     lock_acquire(&lock);
 }
 
 void region_unlock(void)
 {
     lock_release(&lock);
-    gate_leave();
+    barrier_leave();
 }
 
 struct region *region_in(page_t page, page_t end)

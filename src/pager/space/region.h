@@ -21,8 +21,8 @@ struct region {
     struct region_attributes is;
 };
 
-/* These also enter and leave the gate. The holder may wait for claimed pages, so nobody who holds
- * a claim may take the lock. */
+/* These also enter and leave the barrier. The holder may wait for claimed pages, so nobody who
+ * holds a claim may take the lock. */
 void region_lock(void);
 void region_unlock(void);
 
