@@ -6,7 +6,8 @@ if(NOT CMAKE_BUILD_TYPE)
 endif()
 option(USERSWAP_WERROR "Treat warnings in the source as errors" OFF)
 option(USERSWAP_BUILD_TESTS "Build the tests" ON)
-option(USERSWAP_SANITIZE "UBSan on everything; ASan on the command and the unit tests" OFF)
+option(USERSWAP_CHECKS "Assert the lock order and the page invariants at run time" OFF)
+option(USERSWAP_SANITIZE "UBSan on everything; ASan on the command and the unit tests; checks" OFF)
 
 set(CMAKE_C_STANDARD 11)
 set(CMAKE_C_EXTENSIONS ON)
@@ -22,7 +23,8 @@ endif()
 add_library(userswap_flags INTERFACE)
 target_include_directories(userswap_flags INTERFACE include src src/os/x86_64)
 target_compile_definitions(userswap_flags INTERFACE
-  _GNU_SOURCE USERSWAP_VERSION="${PROJECT_VERSION}")
+  _GNU_SOURCE USERSWAP_VERSION="${PROJECT_VERSION}"
+  USERSWAP_CHECKS=$<OR:$<BOOL:${USERSWAP_CHECKS}>,$<BOOL:${USERSWAP_SANITIZE}>,$<CONFIG:Debug>>)
 target_compile_options(userswap_flags INTERFACE
   -fvisibility=hidden -ftls-model=initial-exec -fno-plt -U_FORTIFY_SOURCE
   -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla -Wundef

@@ -5,14 +5,14 @@
 #include <sys/auxv.h>
 #include <unistd.h>
 
-#include "base/config.h"
+#include "base/environment.h"
 #include "base/log.h"
 #include "budget/budget.h"
 #include "guard/guard.h"
 #include "os/os.h"
 #include "pager/pager.h"
 #include "process/process.h"
-#include "stats/stats.h"
+#include "stats/exit.h"
 
 enum role {
     ROLE_UNKNOWN,
@@ -95,8 +95,9 @@ static void find_role(void)
 {
     const int saved_errno = errno;
     if (named_in_preload()) {
-        if (!config_load(true))
+        if (!environment_load(true))
             refuse_to_run();
+        stats_prepare();
         if (go_landmark) {
             log_info("this is a Go program: its memory will not be paged");
             engagement = ENGAGEMENT_FAILED;
@@ -116,12 +117,21 @@ bool shim_preloaded(void)
     return role == ROLE_PRELOADED;
 }
 
+static void introduce(void)
+{
+    pager_set_shim(guard_before_region);
+}
+
+/* Ahead of the core's constructor, which has the earliest priority that the attribute allows. */
+__attribute__((section(".init_array.00100"), used)) static void (*const first)(void) = introduce;
+
 bool shim_engage(void)
 {
     /* Threads may race here: both calls act once, and return only when that is done. A vfork child
      * would keep the descriptors and handlers to itself, and leave its parent the memory. */
     if (engagement == ENGAGEMENT_UNTRIED && !process_in_vfork_child()) {
         const int saved_errno = errno;
+        introduce();
         process_handle_forks();
         const bool started = !guard_finds_ring() && pager_start() == 0;
         if (started)
@@ -159,5 +169,5 @@ __attribute__((constructor(101))) static void start(void)
 __attribute__((destructor(101))) static void finish(void)
 {
     if (role == ROLE_PRELOADED && !pager_started())
-        stats_report();
+        stats_report(budget_lorm);
 }

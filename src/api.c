@@ -5,16 +5,20 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#include "base/config.h"
+#include "base/environment.h"
 #include "base/log.h"
 #include "budget/budget.h"
 #include "os/os.h"
 #include "pager/pager.h"
+#include "stats/exit.h"
 #include "stats/stats.h"
 
 static int configure(void)
 {
-    return config_load(false) ? 0 : -EINVAL;
+    if (!environment_load(false))
+        return -EINVAL;
+    stats_prepare();
+    return 0;
 }
 
 static int result_of(int error)

@@ -23,7 +23,7 @@ struct request {
 };
 
 /* The lock guards everything here, and comes before the pager's. */
-static struct lock lock;
+static struct lock lock = {.rank = LOCK_GUARD_AIO};
 static struct request *buckets[BUCKET_COUNT];
 static struct request *unused;
 
@@ -178,7 +178,7 @@ long aio_run(struct call *call)
 /* Another thread may have been changing the lists, so their memory is not reused. */
 void aio_after_fork(void)
 {
-    lock.state = 0;
+    lock_reset(&lock);
     unused = NULL;
     memset(buckets, 0, sizeof buckets);
 }

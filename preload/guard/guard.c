@@ -18,7 +18,8 @@
 
 #define CODE_SECCOMP 1 /* SYS_SECCOMP, which glibc does not define */
 
-static struct lock lock; /* held while starting, and while looking for a ring */
+static struct lock lock = {.rank =
+                               LOCK_GUARD}; /* held while starting, and while looking for a ring */
 static _Atomic bool started;
 static _Atomic bool has_filter;
 
@@ -131,7 +132,7 @@ bool guard_finds_ring(void)
     return found;
 }
 
-void pager_on_map(void)
+void guard_before_region(void)
 {
     (void)program_has_ring();
     guard_start();
@@ -149,7 +150,7 @@ bool guard_has_filter(void)
 
 void guard_after_fork(void)
 {
-    lock.state = 0;
+    lock_reset(&lock);
     aio_after_fork();
 }
 

@@ -14,6 +14,9 @@
 void guard_start(void);
 bool guard_started(void);
 
+/* The pager's `on_map`. */
+void guard_before_region(void);
+
 /* Whether the filter is in force. Without it, calls that glibc makes internally (on stdio buffers,
  * directory streams, mutexes) are not guarded. */
 bool guard_has_filter(void);

@@ -5,7 +5,7 @@
 
 static struct {
     _Alignas(64) struct lock lock;
-} locks[HEAP_LOCKS];
+} locks[HEAP_LOCKS] = {[0 ... HEAP_LOCKS - 1] = {{.rank = LOCK_HEAP}}};
 
 static _Thread_local volatile unsigned held;
 static _Thread_local unsigned forks;      /* nesting depth */

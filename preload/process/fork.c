@@ -135,7 +135,6 @@ void process_handle_forks(void)
     if (!register_handlers || atomic_exchange(&done, true))
         return;
     records_locate(SHIM_NEXT_NAMED("_IO_list_lock"));
-    pager_handle_forks(false);
     if (register_handlers(prepare, resume_parent, resume_child, NULL) != 0)
         log_fatal(SIGABRT, "no memory to register the fork handlers");
 }

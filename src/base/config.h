@@ -6,6 +6,7 @@
 #include <stdint.h>
 
 #define DEFAULT_LORM_BYTES 8626176
+#define SETTING_PATH_BYTES 4096 /* once absolute, with its NUL */
 #define EXIT_USERSWAP_ERROR 125
 
 enum lorm_kind {
@@ -40,6 +41,16 @@ enum scope {
     SCOPE_TREE,
 };
 
+/* All that the mode decides. Nothing else looks at the mode, but to report it. */
+struct tuning {
+    bool moves_runs;   /* a fault may bring in or open more pages than its own */
+    bool batches;      /* victims, slots and file growth come in batches, and I/O is asynchronous */
+    bool elides_zeros; /* a page of zeros is not stored, so a fresh one may start dirty */
+    bool names_file;   /* the swap file is <pid>.swap, and never leaves the chosen directory */
+    bool spares_cache; /* swap traffic is kept from filling the page cache */
+    bool has_helper;   /* there is a helper thread even under a fixed LORM of the process's own */
+};
+
 #define SMALL_DEFAULT (UINT64_MAX - 1) /* LORM/16, at most 8M */
 #define SMALL_OFF UINT64_MAX
 
@@ -50,6 +61,7 @@ struct config {
     enum lorm_kind lorm_kind;
     uint64_t lorm; /* bytes, or percent */
     enum mode mode;
+    struct tuning tuning;
     enum engine_choice engine;
     const char *policy;
     const char *dir;
@@ -70,14 +82,8 @@ struct config {
 
 extern struct config config;
 
-/* Reads the environment on the first call, without malloc; later calls repeat the answer.
- * Returns false after printing one line about a bad value. */
-bool config_load(bool preloaded);
-
-/* The two steps of config_load, for a given environment and not thread-safe: read the values, then
- * warn of what looks like a mistake. */
-bool config_read(char *const *environment, bool preloaded);
-void config_warn(char *const *entry);
+/* Sets the mode and what follows from it. `io` and `preloaded` have their values. */
+void config_set_mode(enum mode mode);
 
 /* Copies `pattern` with "%p" replaced by the process id. Returns false if it does not fit. */
 bool config_expand_path(const char *pattern, char *path, uint64_t size);

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <poll.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
@@ -12,9 +13,14 @@
 
 #include "base/config.h"
 #include "os/os.h"
+#include "os/thread.h"
 
 #define LINE_BYTES 640
 #define PREFIX "userswap: "
+
+/* Linux 5.9 has these; older headers do not. */
+#define CALL_CLOSE_RANGE 436
+#define CLOSE_RANGE_IN_A_COPY 2
 
 /* Past the fault injector: the message about a failed call must still come out. */
 static long call(long number, long a, long b, long c, long d)
@@ -98,18 +104,46 @@ static bool append_to_file(const char *path, const struct text *line)
     return call(SYS_close, fd, 0, 0, 0) == 0 && error == 0;
 }
 
-/* Returns false if the line is still owed to stderr. The log is opened for each line, so there is
- * no descriptor for the program to close and nothing to mend after fork. */
-static bool send_to_log(int priority, const struct text *line)
+/* The log is opened for each line, so there is no descriptor for the program to close and nothing
+ * to mend after fork. */
+static bool open_and_send(int priority, const struct text *line)
 {
     const char *const log = config.log;
-    if (!log || strcmp(log, "stderr") == 0)
-        return false;
     if (strcmp(log, "syslog") == 0)
         return send_to_syslog(_PATH_LOG, priority, line);
     if (strncmp(log, "syslog:", strlen("syslog:")) == 0)
         return send_to_syslog(log + strlen("syslog:"), priority, line);
     return append_to_file(log, line);
+}
+
+/* The helper thread may not open the log, so it has a short-lived thread do that in a descriptor
+ * table of its own. close_range makes one without copying the program's, where Linux has it. */
+static struct errand {
+    int priority;
+    const struct text *line;
+    bool sent;
+} errand;
+
+static void run_errand(void)
+{
+    if (call(CALL_CLOSE_RANGE, 0, ~0U, CLOSE_RANGE_IN_A_COPY, 0) == 0 ||
+        call(SYS_unshare, CLONE_FILES, 0, 0, 0) == 0)
+        errand.sent = open_and_send(errand.priority, errand.line);
+}
+
+/* Returns false if the line is still owed to stderr. */
+static bool send_to_log(int priority, const struct text *line)
+{
+    if (!config.log || strcmp(config.log, "stderr") == 0)
+        return false;
+    if (os_may_open())
+        return open_and_send(priority, line);
+    struct thread scribe = {0};
+    errand = (struct errand){priority, line, false};
+    if (thread_start(&scribe, run_errand) == 0)
+        thread_join(&scribe);
+    thread_forget(&scribe);
+    return errand.sent;
 }
 
 static void emit(int priority, const char *format, va_list arguments)

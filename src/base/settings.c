@@ -6,6 +6,7 @@
 #include "base/log.h"
 #include "base/parse.h"
 #include "os/os.h"
+#include "policy/classes.h"
 #include "policy/policy.h"
 
 /* ---- Strings: programs overwrite their environment, so the settings keep copies ---- */

@@ -5,8 +5,9 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+#include "base/config.h"
+
 #define SETTING_PREFIX "USERSWAP_"
-#define SETTING_PATH_BYTES 4096 /* once absolute, with its NUL */
 #define SETTINGS_MAX 48
 
 struct setting {

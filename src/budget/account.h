@@ -27,6 +27,7 @@ struct account {
      * It guards all that is not atomic. */
     struct lock lock;
     _Atomic bool open;
+    const struct budget_pager *pager; /* NULL until that starts */
     struct lorm_source source;
     struct ledger ledger;
     struct membership member;

@@ -5,13 +5,12 @@
 #include "base/log.h"
 #include "budget/account.h"
 #include "os/os.h"
-#include "pager/pager.h"
 #include "service/service.h"
 
 #define WORTH_MANAGING_BYTES (UINT64_C(2) << 20)
 #define RETRY_NS (4 * NS_PER_MS) /* before a pager that was refused is listened to again */
 
-struct account account;
+struct account account = {.fork_lock = {.rank = LOCK_FORK}, .lock = {.rank = LOCK_ACCOUNT}};
 
 static bool chosen_by_program;
 static bool founded_here;
@@ -110,8 +109,8 @@ static void publish_names(void)
 /* Faulting threads set the pager's allowance too, perhaps to an allowance that is out of date. */
 static void tell_pager(void)
 {
-    for (int tries = 0; tries < 3 && pager_allowance() != account.allowance; tries++)
-        pager_set_allowance(account.allowance);
+    for (int tries = 0; tries < 3 && account.pager->allowance() != account.allowance; tries++)
+        account.pager->set_allowance(account.allowance);
 }
 
 uint64_t account_tend(uint64_t now_ns)
@@ -147,9 +146,10 @@ static void open_account(void)
     account.open = true;
 }
 
-uint64_t budget_initial(void)
+uint64_t budget_initial(const struct budget_pager *pager)
 {
     lock_acquire(&account.lock);
+    account.pager = pager;
     choose_tree();
     if (!chosen_by_program)
         account.source = open_source();
@@ -170,7 +170,7 @@ static bool wants_helper(void)
 {
     if (account_is_stepped())
         return account.allowance > 2 * SHARE_FLOOR_BYTES;
-    if (!config.preloaded && config.mode == MODE_EXACT && account.source.kind == LORM_BYTES)
+    if (!config.tuning.has_helper && account.source.kind == LORM_BYTES)
         return false;
     return stats->managed_bytes >= WORTH_MANAGING_BYTES;
 }
@@ -181,7 +181,7 @@ void budget_start(void)
         return;
     publish_names();
     if (wants_helper()) {
-        service_start();
+        account.pager->start_helper();
     } else if (account.ledger.page->order > account.member.seat->obeyed ||
                account.member.seat->order > account.member.seat->obeyed) {
         const os_sigset mask = os_block_signals();
@@ -201,7 +201,7 @@ uint64_t budget_on_pressure(uint64_t allowance, uint64_t used, uint64_t wanted)
     balance_on_pressure(now_ns, wanted);
     lock_release(&account.lock);
     if (!service_running() && wants_helper())
-        service_start();
+        account.pager->start_helper();
     return account.allowance;
 }
 

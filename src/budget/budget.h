@@ -11,9 +11,17 @@
  * the environment. It may call malloc. */
 void budget_announce(void);
 
+/* What the budget needs of the pager. It calls these outside the pager's locks, but for the last.
+ */
+struct budget_pager {
+    uint64_t (*allowance)(void);
+    void (*set_allowance)(uint64_t bytes); /* evicts before it returns */
+    void (*start_helper)(void);            /* service_start, once the pager is ready for it */
+};
+
 /* The allowance in bytes that the pager begins with. It asks once, with signals blocked and before
  * it updates `stats`, which may move. */
-uint64_t budget_initial(void);
+uint64_t budget_initial(const struct budget_pager *pager);
 
 /* The whole LORM, of which the pager's allowance may be a part: the figure to report. It works
  * before budget_initial too. */
@@ -39,7 +47,7 @@ void budget_fix(uint64_t bytes);
  *   budget_fork_done      both sides */
 void budget_before_fork(void);
 void budget_at_fork(void);
-uint64_t budget_after_fork(uint64_t allowance, uint64_t used);
+uint64_t budget_after_fork(uint64_t allowance);
 void budget_fork_done(bool in_child);
 
 #endif

@@ -7,7 +7,6 @@
 #include "budget/account.h"
 #include "budget/budget.h"
 #include "os/os.h"
-#include "pager/pager.h"
 #include "service/service.h"
 
 /* Guarded by the account's fork_lock. */
@@ -22,7 +21,7 @@ static void split_share(void)
     struct share_view view = balance_look(os_now_ns());
     view.held = share_trim(&view);
     balance_hold(share_split(&view));
-    pager_set_allowance(account.allowance);
+    account.pager->set_allowance(account.allowance);
     balance_hold(account.allowance);
 }
 
@@ -43,9 +42,9 @@ static bool ledger_is_shared(void)
     return account.open && account.ledger.segment.address;
 }
 
+/* Takes over the account's lock. */
 static void prepare(bool may_evict)
 {
-    lock_acquire(&account.lock);
     prepared = true;
     if (may_evict && account_is_stepped())
         split_share();
@@ -64,14 +63,19 @@ void budget_before_fork(void)
     const os_sigset mask = os_block_signals();
     lock_acquire(&account.fork_lock);
     outer_mask = mask;
-    if (account.open)
-        prepare(true);
+    if (!account.open)
+        return;
+    lock_acquire(&account.lock);
+    prepare(true);
 }
 
 void budget_at_fork(void)
 {
-    if (account.open && !prepared) /* another thread has just started the pager */
+    if (account.open && !prepared) {     /* another thread has just started the pager */
+        while (!lock_try(&account.lock)) /* only the helper can have it, and waits for nothing */
+            os_call(SYS_sched_yield);
         prepare(false);
+    }
     if (!child.seat)
         return;
 #define COPY(name) child.seat->stats.name = stats->name;
@@ -92,9 +96,8 @@ static void close_account(void)
     account.open = false;
 }
 
-uint64_t budget_after_fork(uint64_t allowance, uint64_t used)
+uint64_t budget_after_fork(uint64_t allowance)
 {
-    (void)used; /* the parent has made room for it */
     service_after_fork();
     if (!ledger_is_shared())
         return allowance;
@@ -124,7 +127,7 @@ void budget_fork_done(bool in_child)
     }
     if (prepared)
         lock_release(&account.lock);
-    else if (in_child && !pager_started())
+    else if (in_child && !account.pager)
         service_after_fork();
     const os_sigset mask = outer_mask;
     child = (struct membership){0};

@@ -164,7 +164,7 @@ static bool open_file(struct limit_reader *reader, struct own_fd *file, const ch
                       const char *name)
 {
     log_format(reader->text, sizeof reader->text, "%s/%s", directory, name);
-    return fd_adopt(file, os_call(SYS_openat, AT_FDCWD, reader->text, O_RDONLY | O_CLOEXEC)) == 0;
+    return fd_adopt(file, os_open(reader->text, O_RDONLY | O_CLOEXEC)) == 0;
 }
 
 static bool sets_limit(struct limit_reader *reader, const char *name)

@@ -8,7 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "base/config.h"
+#include "base/environment.h"
 #include "base/parse.h"
 #include "base/settings.h"
 #include "budget/tree/ledger.h"
@@ -97,7 +97,7 @@ static void settle_environment(void)
     const char *const lorm = getenv("USERSWAP_LORM");
     if (!lorm || parse_is_word(lorm, ""))
         program_set_variable("USERSWAP_LORM", "auto");
-    if (!config_read(environ, true))
+    if (!environment_read(environ, true))
         exit(EXIT_USERSWAP_ERROR);
     const struct {
         const char *name, *value;

@@ -34,7 +34,7 @@ void engine_insist(long error, const void *address)
 static void open_own_memory(void)
 {
     fd_close(&own_memory);
-    fd_adopt(&own_memory, os_call(SYS_openat, AT_FDCWD, "/proc/self/mem", O_RDWR | O_CLOEXEC));
+    fd_adopt(&own_memory, os_open("/proc/self/mem", O_RDWR | O_CLOEXEC));
 }
 
 int engine_force(char *address, char *buffer, size_t size, bool write)
@@ -131,7 +131,7 @@ static bool discard_at_once(const struct iovec *ranges, size_t count)
 
 void engine_discard(const struct iovec *ranges, size_t count)
 {
-    if (count > 1 && config.mode == MODE_FAST && discards_vectors && discard_at_once(ranges, count))
+    if (count > 1 && config.tuning.batches && discards_vectors && discard_at_once(ranges, count))
         return;
     for (const struct iovec *range = ranges; range < ranges + count; range++) {
         long result = os_call(SYS_madvise, range->iov_base, range->iov_len, MADV_DONTNEED);

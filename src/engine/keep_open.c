@@ -1,13 +1,13 @@
 #include "engine/keep_open.h"
 
 #include <fcntl.h>
+#include <linux/aio_abi.h>
 #include <linux/io_uring.h>
+#include <poll.h>
 
 #include "base/log.h"
 #include "engine/engine.h"
 #include "os/lock.h"
-#include "pager/pager.h"
-#include "store/store.h"
 
 enum outcome {
     UNTRIED,
@@ -15,14 +15,15 @@ enum outcome {
     TOO_LATE,
 };
 
-static struct lock lock; /* held while trying, so that no other thread evicts meanwhile */
+static struct lock lock = {
+    .rank = LOCK_KEEP_OPEN}; /* held while trying, so that no other thread evicts meanwhile */
 static _Atomic enum outcome outcome;
 
 /* A ring keeps the files registered with it, and a mapping keeps the ring. Nothing is submitted. */
 static bool hold_in_ring(struct own_fd *fd)
 {
     struct io_uring_params parameters = {0};
-    const long ring = os_call(SYS_io_uring_setup, 1, &parameters);
+    const long ring = os_may_open() ? os_call(SYS_io_uring_setup, 1, &parameters) : -EAGAIN;
     if (ring < 0)
         return false;
     const int32_t number = fd_get(fd);
@@ -37,13 +38,26 @@ static bool hold_in_ring(struct own_fd *fd)
     return result >= 0;
 }
 
-void keep_open_start(void)
+/* So does a poll that never completes, but its context adds some 40 ms to the process's exit. */
+static bool hold_in_poll(struct own_fd *fd)
+{
+    aio_context_t context = 0;
+    if (os_call(SYS_io_setup, 1, &context) < 0)
+        return false;
+    struct iocb poll = {
+        .aio_lio_opcode = IOCB_CMD_POLL, .aio_fildes = (uint32_t)fd_get(fd), .aio_buf = POLLIN};
+    struct iocb *const address = &poll;
+    const long accepted = os_call(SYS_io_submit, context, 1, &address);
+    fd_put(fd);
+    return accepted == 1;
+}
+
+void keep_open_start(bool close_is_wrapped)
 {
     const bool needed = outcome != UNTRIED; /* by the parent, whose absent pages a child has */
     if (outcome != TOO_LATE)                /* a child inherits the unseen writes */
         outcome = UNTRIED;
-    store_keep_open(engine->descriptor, false);
-    if (needed || !pager_has_shim())
+    if (needed || !close_is_wrapped)
         keep_open_from_now();
 }
 
@@ -60,9 +74,8 @@ static enum outcome hold(struct own_fd *fd)
         log_warning("the program has closed the library's descriptors: its memory stays resident");
         return TOO_LATE;
     }
-    /* The other way slows the process's exit, which is too much to ask where `close` is wrapped. */
-    if (!hold_in_ring(fd) && !pager_has_shim())
-        store_keep_open(fd, true);
+    if (!hold_in_ring(fd))
+        hold_in_poll(fd);
     return IN_TIME;
 }
 

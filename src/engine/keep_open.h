@@ -6,7 +6,7 @@
 #include <stdbool.h>
 
 /* Follows each start of an engine. */
-void keep_open_start(void);
+void keep_open_start(bool close_is_wrapped);
 
 /* Comes before an absent page can be anything but zeros, inside the barrier. Returns false if the
  * descriptor was closed already. Writes have then gone unseen, so nothing may be evicted. */

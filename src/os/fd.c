@@ -7,7 +7,7 @@
 #include "os/lock.h"
 #include "os/os.h"
 
-static struct lock lock;
+static struct lock lock = {.rank = LOCK_DESCRIPTORS};
 static struct own_fd *open_fds; /* guarded by lock */
 static _Atomic int lowest_ever = INT_MAX;
 static _Atomic long owner; /* the process id, once we have a descriptor */

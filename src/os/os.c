@@ -2,10 +2,9 @@
 
 #include <fcntl.h>
 #include <signal.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <time.h>
-
-#include "os/lock.h"
 
 #define NS_PER_SECOND 1000000000U
 
@@ -51,6 +50,14 @@ void os_die(int signal)
         cpu_syscall(SYS_exit_group, 128 + signal, 0, 0, 0, 0, 0);
 }
 
+void os_assertion_failed(const char *function, const char *condition)
+{
+    const char *const parts[] = {"userswap: ", function, ": assertion failed: ", condition, "\n"};
+    for (size_t i = 0; i < COUNT_OF(parts); i++)
+        cpu_syscall(SYS_write, 2, (long)parts[i], (long)strlen(parts[i]), 0, 0, 0);
+    os_die(SIGABRT);
+}
+
 void *os_alloc(size_t size)
 {
     const long block = os_call(SYS_mmap, 0, size, PROT_READ | PROT_WRITE,
@@ -73,25 +80,21 @@ void os_free(void *block, size_t size)
         os_call(SYS_madvise, block, size, MADV_DONTNEED);
 }
 
-void *os_alloc_forever(size_t size)
+static _Thread_local bool must_not_open;
+
+void os_allow_opening(bool allowed)
 {
-    static struct lock lock;
-    static char *next;
-    static size_t left;
-    size = align_up(size, 64);
-    lock_acquire(&lock);
-    if (size > left) {
-        const size_t step = MAX(size, (size_t)1 << 20);
-        next = os_alloc(step);
-        left = next ? step : 0;
-    }
-    char *const block = next;
-    if (block) {
-        next += size;
-        left -= size;
-    }
-    lock_release(&lock);
-    return block;
+    must_not_open = !allowed;
+}
+
+bool os_may_open(void)
+{
+    return !must_not_open;
+}
+
+long os_create(const char *path, int flags, unsigned mode)
+{
+    return must_not_open ? -EAGAIN : os_call(SYS_openat, AT_FDCWD, path, flags, mode);
 }
 
 long os_pread(int fd, void *buffer, size_t size, uint64_t offset)
@@ -124,7 +127,7 @@ int os_pwrite(int fd, const void *buffer, size_t size, uint64_t offset)
 
 long os_read_file(const char *path, char *buffer, size_t size)
 {
-    const long fd = os_call(SYS_openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC);
+    const long fd = os_open(path, O_RDONLY | O_CLOEXEC);
     const long count = fd < 0 ? fd : os_pread((int)fd, buffer, size - 1, 0);
     if (fd >= 0)
         os_call(SYS_close, fd);

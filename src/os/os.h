@@ -32,6 +32,14 @@ long inject_syscall(long number, long a, long b, long c, long d, long e, long f)
 #define OS_CALL_(number, a, b, c, d, e, f, ...)                                                    \
     OS_SYSCALL(number, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))
 
+/* What the debug build (USERSWAP_CHECKS) tests as it runs. Other builds only compile it. */
+#ifndef USERSWAP_CHECKS
+#define USERSWAP_CHECKS 0
+#endif
+#define ASSERT(condition)                                                                          \
+    (!USERSWAP_CHECKS || (condition) ? (void)0 : os_assertion_failed(__func__, #condition))
+_Noreturn void os_assertion_failed(const char *function, const char *condition);
+
 /* `unit` is a power of two. */
 static inline uintptr_t align_down(uintptr_t value, uintptr_t unit)
 {
@@ -60,9 +68,17 @@ void *os_alloc(size_t size);
 void *os_resize(void *block, size_t old_size, size_t new_size);
 void os_free(void *block, size_t size);
 
-/* Zeroed metadata, aligned to a cache line and never given back, or NULL. The caller has signals
- * blocked and keeps fork out. */
-void *os_alloc_forever(size_t size);
+/* Every file is opened through these. A new descriptor takes the lowest free number, which the
+ * program may be counting on for its own next one. So they fail with EAGAIN on a thread that runs
+ * behind the program's back, and has said so. */
+long os_create(const char *path, int flags, unsigned mode);
+void os_allow_opening(bool allowed);
+bool os_may_open(void);
+
+static inline long os_open(const char *path, int flags)
+{
+    return os_create(path, flags, 0);
+}
 
 /* Whole transfers: short and interrupted ones are resumed. os_pread returns the count, which is
  * short only at the end of the file; os_pwrite returns 0. */

@@ -2,35 +2,37 @@
 #include "base/log.h"
 #include "pager/page/barrier.h"
 #include "pager/page/carrier.h"
+#include "pager/page/room.h"
+#include "pager/page/transfer.h"
+#include "pager/pager.h"
 #include "pager/reclaim/resident.h"
-#include "pager/reclaim/room.h"
 #include "pager/space/region.h"
 
 struct tally {
-    uint64_t resident, queued, slots;
+    uint64_t resident, queued, stored;
 };
 
 static const char *page_problem(page_t page, const struct region *region, struct tally *tally)
 {
     const page_state state = *state_of(page);
-    const slot_t slot = *slot_of(page);
+    const bool stored = store_holds(record_of(page));
     const uint8_t queue = node_of(&page_directory, page)->queue;
     const bool queued = queue != 0 && queue != 1 + QUEUE_GHOST;
     tally->resident += (state & PAGE_RESIDENT) != 0;
     tally->queued += queued;
-    tally->slots += slot != NO_SLOT;
+    tally->stored += stored;
     if ((state & PAGE_ATTRIBUTES) != (region ? region_page_attributes(&region->is) : 0))
         return "its attributes are not its region's";
     if (state & (PAGE_BUSY | PAGE_IN_FLIGHT))
         return "it is busy";
-    if (!(state & PAGE_MAPPED) && ((state & PAGE_CONTENT) || slot != NO_SLOT))
+    if (!(state & PAGE_MAPPED) && ((state & PAGE_CONTENT) || stored))
         return "it has contents outside any region";
     if (!(state & PAGE_RESIDENT) && (queued || (state & (PAGE_CONTENT | PAGE_PARKED))))
         return "it is absent, but treated as resident";
     if ((state & PAGE_RESIDENT) && queued == ((state & PAGE_PARKED) != 0))
         return "it must be either queued or parked";
-    if (slot != NO_SLOT && ((state & PAGE_FILE) || !store_slot_in_use(slot)))
-        return "it has a slot that is not its own";
+    if (stored && ((state & PAGE_FILE) || !store_record_is_sound(record_of(page))))
+        return "it has a record that is not its own";
     return NULL;
 }
 
@@ -73,7 +75,7 @@ bool pager_check(void)
         sound = check_chunk(page, &tally);
     sound = sound && agree("pages of room", tally.resident + carrier_idle_pages(), room.used) &&
             agree("queued pages", tally.queued, policy_resident(&resident_policy)) &&
-            agree("slots", tally.slots, store_slots_in_use()) &&
+            agree("stored pages", tally.stored, store_pages_held()) &&
             agree("transfers", 0, room.moving) && agree("victims", 0, room.leaving);
     barrier_open(false);
     barrier_leave();

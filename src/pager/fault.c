@@ -6,9 +6,11 @@
 #include "pager/page/barrier.h"
 #include "pager/page/carrier.h"
 #include "pager/page/mappings.h"
-#include "pager/pin.h"
+#include "pager/page/transfer.h"
+#include "pager/reclaim/daemon.h"
+#include "pager/reclaim/reclaim.h"
+#include "pager/reclaim/relief.h"
 #include "pager/reclaim/resident.h"
-#include "pager/reclaim/room.h"
 #include "pager/space/region.h"
 #include "stats/stats.h"
 
@@ -41,7 +43,7 @@ static _Thread_local struct window revealed; /* by this thread's latest soft fau
 static struct window dirtying_window(page_t page, page_t end, page_state state)
 {
     struct window window = window_of(page, page + 1);
-    if (config.mode == MODE_FAST && !(state & (PAGE_FILE | PAGE_HIDDEN))) {
+    if (config.tuning.moves_runs && !(state & (PAGE_FILE | PAGE_HIDDEN))) {
         if (chunk_of(page)->resident >= CHUNK_PAGES - CHUNK_PAGES / 8)
             return window_of(chunk_start(page), chunk_end(page));
         uint32_t behind = 0, above = 0;
@@ -107,7 +109,7 @@ static bool open_page(page_t page, page_t end, page_state state, enum access acc
     struct window wish = window_of(page, page + 1);
     if (write && !(state & PAGE_DIRTY))
         wish = dirtying_window(page, end, state);
-    else if (config.mode == MODE_FAST && !config.working_set_ns) /* which wants the truth */
+    else if (config.tuning.moves_runs && !config.working_set_ns) /* which wants the truth */
         wish = revealing_window(page);
     if ((state & PAGE_HIDDEN) && observe_whole_chunk(page))
         wish = window_of(chunk_start(page), chunk_end(page));
@@ -132,16 +134,16 @@ static bool open_page(page_t page, page_t end, page_state state, enum access acc
         return true;
     if (++*refusals > MOST_REFUSALS)
         engine_insist(-ENOMEM, page_address(page));
-    mappings_relieve(true);
+    relief_check(true);
     return false;
 }
 
-static struct advice advise(page_t page, page_t end, page_state state)
+static struct advice advise(page_t page, page_t end)
 {
     const uint32_t unit = carrier_unit();
     if (unit == 1)
         return (struct advice){.now = window_of(page, page + 1)};
-    const bool fresh = !(state & PAGE_FILE) && *slot_of(page) == NO_SLOT; /* a hint, unclaimed */
+    const bool fresh = !page_is_stored(page);
     struct advice advice = stream_advise(page, fresh);
     if (advice.now.skip == 0)
         advice.now.end =
@@ -157,21 +159,21 @@ static void look_ahead(const struct advice *advice, enum access access)
     for (uint32_t i = 0; i < advice->ahead_count; i++)
         load_ahead(advice->ahead[i], access);
     const uint32_t size = window_pages(advice->now);
-    if (config.mode == MODE_FAST && carrier_unit() > 1)
-        room_prepare(MAX(WRITES_AHEAD * size, SMALL_RESERVE));
+    if (carrier_unit() > 1)
+        reclaim_prepare(MAX(WRITES_AHEAD * size, SMALL_RESERVE));
 }
 
 enum resolution fault_resolve(page_t page, page_t end, enum access access)
 {
     if (!chunk_find(page) && !region_make_chunk(page))
         return DENIED;
-    mappings_relieve(false);
+    relief_check(false);
     struct advice advice = {.now = window_of(page, page + 1)};
     bool advised = false;
     for (uint32_t refusals = 0;;) {
         page_state state = *state_of(page);
         if (!advised && state_allows(state, access) && !(state & PAGE_RESIDENT)) {
-            advice = advise(page, end, state);
+            advice = advise(page, end);
             advised = true;
         }
         if (state & PAGE_BUSY) {
@@ -190,8 +192,10 @@ enum resolution fault_resolve(page_t page, page_t end, enum access access)
             break;
         }
     }
-    if (advised)
+    if (advised) {
         look_ahead(&advice, access);
+        daemon_start_if_needed();
+    }
     return advised ? LOADED : RESIDENT;
 }
 
@@ -209,6 +213,12 @@ static bool explain(page_t page)
     return attempt.puzzles < GIVE_UP_AFTER;
 }
 
+static void unpin(page_t page)
+{
+    if (chunk_find(page) && (page_unpin(page) & PAGE_PARKED))
+        resident_unpark(page, 1);
+}
+
 /* An instruction that faults again with the same registers needs its earlier pages as well. */
 static enum resolution resolve_with_earlier(page_t page, enum access access)
 {
@@ -216,10 +226,10 @@ static enum resolution resolve_with_earlier(page_t page, enum access access)
     bool setback = false;
     for (uint32_t i = 0; i < earlier; i++) {
         setback |= attempt.pages[i] == page;
-        pin_add(attempt.pages[i]);
+        page_pin(attempt.pages[i]);
     }
     if (setback)
-        pin_add(page);
+        page_pin(page);
     for (uint32_t i = 0; i < earlier; i++) {
         if (attempt.pages[i] != page)
             fault_resolve(attempt.pages[i], 0, (enum access)attempt.accesses[i]);
@@ -228,9 +238,9 @@ static enum resolution resolve_with_earlier(page_t page, enum access access)
     if (setback && resolution == LOADED && ++attempt.setbacks > 1)
         resident_pause((uint64_t)FIRST_PAUSE_NS << MIN(attempt.setbacks, LONGEST_PAUSE_SHIFT));
     for (uint32_t i = 0; i < earlier; i++)
-        pin_drop(attempt.pages[i]);
+        unpin(attempt.pages[i]);
     if (setback) {
-        pin_drop(page);
+        unpin(page);
     } else if (resolution != DENIED) {
         attempt.pages[attempt.count % SPAN_PAGES] = page;
         attempt.accesses[attempt.count++ % SPAN_PAGES] = (uint8_t)access;

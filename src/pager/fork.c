@@ -10,9 +10,13 @@
 #include "pager/monitor/observe.h"
 #include "pager/page/barrier.h"
 #include "pager/page/carrier.h"
+#include "pager/page/room.h"
+#include "pager/page/transfer.h"
+#include "pager/pager.h"
+#include "pager/reclaim/daemon.h"
 #include "pager/reclaim/resident.h"
-#include "pager/reclaim/room.h"
 #include "pager/reclaim/save.h"
+#include "pager/start.h"
 #include "stats/stats.h"
 
 #define NOT_COPIED (TRAIT_DONTFORK | TRAIT_WIPEONFORK)
@@ -65,14 +69,15 @@ static void close_all_but_stacks(void)
     }
 }
 
-/* Each side then writes back only what it has changed itself. A page that fails stays dirty. */
+/* Each side then writes back only what it has changed itself. A page that fails stays dirty,
+ * and its file notes the fork. */
 static void clean_mapped_files(void)
 {
     forks++;
     for (const struct region *region = region_in(0, ARENA_PAGES); region;
          region = region_in(region->span.end, ARENA_PAGES)) {
         if (region->is.file && save_range(region->span.start, region->span.end) != 0)
-            region->is.file->unsaved_at_fork = forks;
+            *mapped_note(region->is.file) = forks;
     }
 }
 
@@ -135,7 +140,7 @@ static void restore_regions(void)
         next = region->span.end;
         region->is.traits &= ~(unsigned)TRAIT_LOCKED;
         const bool is_stack = region->is.traits & TRAIT_STACK;
-        const bool disowns = region->is.file && region->is.file->unsaved_at_fork != forks &&
+        const bool disowns = region->is.file && *mapped_note(region->is.file) != forks &&
                              is_copied(region) && !is_stack;
         const page_state lost = is_stack ? PAGE_PINS : PAGE_FIXED;
         for (page_t page = chunk_next(start, next); page < next;
@@ -171,14 +176,14 @@ static void restore_views(page_t page, bool new_engine)
 
 static void restore_child(void)
 {
-    const uint64_t allowance =
-        budget_after_fork(room.allowance * PAGE_BYTES, room.used * PAGE_BYTES);
+    const uint64_t allowance = budget_after_fork(room.allowance * PAGE_BYTES);
     stats_after_fork();
     observe_after_fork();
+    daemon_after_fork();
     room_set_allowance(allowance);
     const struct engine *const parents = engine;
     engine_after_fork();
-    keep_open_start();
+    keep_open_start(start_has_shim());
     stats_set_engine(engine->name);
     if (engine != parents)
         close_all_but_stacks();
@@ -222,10 +227,10 @@ static void after_fork_in_child(void)
     pager_after_fork(true);
 }
 
-void pager_handle_forks(bool register_handlers)
+void pager_handle_forks(void)
 {
     static _Atomic bool handled;
-    if (atomic_exchange(&handled, true) || !register_handlers)
+    if (start_has_shim() || atomic_exchange(&handled, true))
         return;
     if (pthread_atfork(pager_before_fork, after_fork_in_parent, after_fork_in_child) != 0)
         log_warning("cannot register for fork; a child will have no managed memory");
@@ -235,6 +240,5 @@ void pager_handle_forks(bool register_handlers)
  * regions only if they come later. The shim, where there is one, sees to that itself. */
 __attribute__((constructor(101))) static void register_early(void)
 {
-    if (!pager_has_shim())
-        pager_handle_forks(true);
+    pager_handle_forks();
 }

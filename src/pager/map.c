@@ -6,10 +6,12 @@
 #include "pager/monitor/observe.h"
 #include "pager/page/barrier.h"
 #include "pager/page/carrier.h"
-#include "pager/reclaim/evict.h"
+#include "pager/page/transfer.h"
+#include "pager/pager.h"
+#include "pager/reclaim/reclaim.h"
 #include "pager/reclaim/resident.h"
-#include "pager/reclaim/room.h"
 #include "pager/reclaim/save.h"
+#include "pager/start.h"
 #include "stats/stats.h"
 
 static const struct region_attributes foreign = {.kind = REGION_FOREIGN};
@@ -66,7 +68,7 @@ void map_forget_contents(page_t page, uint32_t count)
 {
     observe_free(page, count);
     resident_forget(page, count);
-    store_release(slot_of(page), count);
+    store_forget(record_of(page), count);
     if (*state_of(page) & PAGE_RESIDENT) {
         chunk_of(page)->resident -= count;
         room_give_back(count);
@@ -140,23 +142,13 @@ static int add(const struct map_request *request, struct store_file *file, void 
     return 0;
 }
 
-#pragma weak pager_on_map
-
-bool pager_has_shim(void)
-{
-    return pager_on_map != NULL;
-}
-
 static int admissible(const struct map_request *request)
 {
     if (request->size == 0)
         return -EINVAL;
     if (request->size > ARENA_BYTES || request->alignment > ARENA_BYTES)
         return -ENOMEM;
-    const int error = pager_start();
-    if (!error && pager_has_shim())
-        pager_on_map();
-    return error;
+    return start_for_region();
 }
 
 int pager_map(const struct map_request *request, void **result)
@@ -167,7 +159,7 @@ int pager_map(const struct map_request *request, void **result)
     barrier_enter();
     /* Small objects and changes to what the program has already must go on. */
     if (request->kind != REGION_HEAP && request->placement != PLACE_REPLACE &&
-        request->prot != PROT_NONE && evict_is_stuck()) {
+        request->prot != PROT_NONE && reclaim_is_stuck()) {
         error = -ENOMEM;
     } else {
         region_lock();
@@ -194,10 +186,10 @@ int pager_map_file(int fd, size_t size, void **result)
                                      CHUNK_PAGES, ARENA_PAGES);
     request.address = page_address(gap);
     request.placement = PLACE_HINT;
-    error = gap == TREE_NO_GAP ? -ENOMEM : store_open_mapped(fd, align_up(size, PAGE_BYTES), &file);
+    error = gap == TREE_NO_GAP ? -ENOMEM : mapped_open(fd, align_up(size, PAGE_BYTES), &file);
     if (!error) {
         error = add(&request, file, result);
-        store_close_mapped(file);
+        mapped_close(file);
     }
     region_unlock();
     budget_start();

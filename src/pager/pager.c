@@ -8,22 +8,53 @@
 #include "pager/fault.h"
 #include "pager/monitor/observe.h"
 #include "pager/page/barrier.h"
+#include "pager/page/transfer.h"
 #include "pager/reclaim/daemon.h"
+#include "pager/reclaim/reclaim.h"
 #include "pager/reclaim/resident.h"
-#include "pager/reclaim/room.h"
 #include "pager/reclaim/save.h"
 #include "pager/space/region.h"
+#include "pager/start.h"
+#include "policy/classes.h"
 #include "signal/trap.h"
+#include "stats/exit.h"
 #include "stats/stats.h"
 
-static struct lock lock; /* guards starting, and the two choices made before it */
+static struct lock lock = {
+    .rank = LOCK_START}; /* guards starting, and the two choices made before it */
 static _Atomic bool started;
 static int start_error;
 static bool allowance_chosen;
 
+static void (*_Atomic shim_on_map)(void);
+
+void pager_set_shim(void (*on_map)(void))
+{
+    shim_on_map = on_map;
+}
+
+bool start_has_shim(void)
+{
+    return shim_on_map != NULL;
+}
+
 bool pager_started(void)
 {
     return started;
+}
+
+static uint64_t allowance(void)
+{
+    return room.allowance * PAGE_BYTES;
+}
+
+static void follow_allowance(uint64_t bytes)
+{
+    barrier_enter();
+    room_set_allowance(bytes);
+    if (started)
+        reclaim_trim();
+    barrier_leave();
 }
 
 static int start(void)
@@ -42,11 +73,11 @@ static int start(void)
     error = engine_start();
     if (error)
         return error;
-    keep_open_start();
-    const uint64_t initial = budget_initial();
-    stats_start();
+    keep_open_start(start_has_shim());
+    static const struct budget_pager callbacks = {allowance, follow_allowance, daemon_start_helper};
+    const uint64_t initial = budget_initial(&callbacks);
     stats_set_engine(engine->name);
-    room_set_allowance(allowance_chosen ? room.allowance * PAGE_BYTES : initial);
+    room_set_allowance(allowance_chosen ? allowance() : initial);
     resident_set_policy(resident_policy.class ? resident_policy.class : policy_find(config.policy));
     observe_start();
     /* Set aside now, while there is surely address space for them. */
@@ -70,10 +101,18 @@ int pager_start(void)
     lock_release(&lock);
     barrier_leave();
     if (first && started) {
-        pager_handle_forks(true);
+        pager_handle_forks();
         budget_start();
     }
     return start_error;
+}
+
+int start_for_region(void)
+{
+    const int error = pager_start();
+    if (!error && shim_on_map)
+        shim_on_map();
+    return error;
 }
 
 void pager_before_exec(void)
@@ -99,7 +138,7 @@ void pager_exit(void)
     pager_before_exec();
     if (started)
         observe_exit();
-    stats_report();
+    stats_report(budget_lorm);
 }
 
 /* The lowest priority runs last, after the program's own destructors have written their part. */
@@ -125,13 +164,13 @@ void pager_set_allowance(uint64_t bytes)
     room_set_allowance(bytes);
     lock_release(&lock);
     if (started)
-        room_trim();
+        reclaim_trim();
     barrier_leave();
 }
 
 uint64_t pager_allowance(void)
 {
-    return started || allowance_chosen ? room.allowance * PAGE_BYTES : budget_lorm();
+    return started || allowance_chosen ? allowance() : budget_lorm();
 }
 
 int pager_set_policy(const char *name)

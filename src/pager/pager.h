@@ -9,17 +9,18 @@
 #define USERSWAP_PAGER_PAGER_H
 
 #include "os/cpu.h"
+#include "pager/space/kinds.h"
 
 /* ---- Life cycle ---- */
 
-/* Chooses the engine and installs the fault handler, once. config_load has succeeded. pager_map
- * calls it. A failure has been explained on stderr. */
+/* Chooses the engine and installs the fault handler, once. environment_load has succeeded.
+ * pager_map calls it. A failure has been explained on stderr. */
 int pager_start(void);
 bool pager_started(void);
 
-/* The shim defines this, to have its guard in place before the first region exists. */
-void pager_on_map(void);
-bool pager_has_shim(void);
+/* For the shim, before anything else. `on_map` runs before each new region, so that the guard is
+ * in place for the first. The shim brackets fork itself, and wraps `close`. */
+void pager_set_shim(void (*on_map)(void));
 
 /* Writes mapped files back, removes a named swap file and reports statistics. Regions stay usable
  * afterwards. The core arranges for this at normal exit; it may be called more than once. */
@@ -40,19 +41,10 @@ bool pager_check(void);
 void pager_before_fork(void);
 void pager_after_fork(bool in_child);
 
-/* Registers that pair with pthread_atfork, once. pager_start does so if nobody has. A caller that
- * brackets fork itself passes false to say so. */
-void pager_handle_forks(bool register_handlers);
+/* Registers that pair with pthread_atfork, once, unless there is a shim. */
+void pager_handle_forks(void);
 
 /* ---- Regions ---- */
-
-enum region_kind {
-    REGION_MMAP,    /* plain pages; neighbours merge */
-    REGION_API,     /* the next three are blocks that remember their extent */
-    REGION_MALLOC,  /* one large allocation */
-    REGION_HEAP,    /* chunks of the small-object heap */
-    REGION_FOREIGN, /* in the arena, but the kernel's: see pager_cede */
-};
 
 enum placement {
     PLACE_ANYWHERE,
@@ -97,13 +89,6 @@ int pager_protect(void *address, size_t size, int prot);
 
 /* The pages read as zeros from now on, and take no memory and no slot. */
 int pager_discard(void *address, size_t size);
-
-enum region_trait {
-    TRAIT_LOCKED = 1,     /* resident and locked in the kernel too; not inherited by a child */
-    TRAIT_STACK = 2,      /* resident and writable, so that it never faults */
-    TRAIT_DONTFORK = 4,   /* a child has no such region */
-    TRAIT_WIPEONFORK = 8, /* a child sees zeros */
-};
 
 int pager_set_trait(void *address, size_t size, enum region_trait trait, bool on);
 

@@ -1,43 +1,15 @@
-#include "pager/pin.h"
-
+/* Pins on ranges of any size. */
 #include "pager/fault.h"
 #include "pager/fetch/load.h"
 #include "pager/page/barrier.h"
 #include "pager/pager.h"
+#include "pager/reclaim/reclaim.h"
 #include "pager/reclaim/resident.h"
-#include "pager/reclaim/room.h"
 #include "pager/space/region.h"
 #include "signal/trap.h"
 #include "stats/stats.h"
 
 #define PIN_BUDGETS_IN_LORM 8
-
-page_state pin_add(page_t page)
-{
-    _Atomic page_state *const word = state_of(page);
-    page_state state = *word;
-    while ((state & PAGE_PINS) != PAGE_PINS &&
-           !atomic_compare_exchange_weak(word, &state, state + PAGE_PIN))
-        continue;
-    return state;
-}
-
-/* Returns the state before. */
-static page_state remove_pin(page_t page)
-{
-    _Atomic page_state *const word = state_of(page);
-    page_state state = *word;
-    while ((state & PAGE_PINS) != 0 && (state & PAGE_PINS) != PAGE_PINS &&
-           !atomic_compare_exchange_weak(word, &state, state - PAGE_PIN))
-        continue;
-    return state;
-}
-
-void pin_drop(page_t page)
-{
-    if (chunk_find(page) && (remove_pin(page) & PAGE_PARKED))
-        resident_unpark(page, 1);
-}
 
 /* The pages of the arena that a range touches. */
 static struct window clip(const void *address, size_t size)
@@ -73,7 +45,7 @@ static void pin_and_load(void *argument)
     /* All pins come first, so that making room for one page does not evict the next. */
     for (page_t at = page + pin->counted; at < end; at++) {
         if (chunk_find(at) || region_make_chunk(at))
-            pin_add(at);
+            page_pin(at);
         else
             at = chunk_end(at) - 1;
     }
@@ -97,7 +69,7 @@ void pager_pin(const void *address, size_t size, enum access access)
     const struct window range = clip(address, size);
     for (page_t page = range.start; page < range.end; page++) {
         const bool known = chunk_find(page) != NULL;
-        if (!known || !state_is_ready(pin_add(page), access)) {
+        if (!known || !state_is_ready(page_pin(page), access)) {
             pin_slowly(page, range.end, access, known);
             return;
         }
@@ -120,14 +92,14 @@ bool pager_unpin(const void *address, size_t size)
     page_state seen = 0;
     bool balanced = true;
     for (page_t page = range.start; page < range.end; page++) {
-        const page_state state = chunk_find(page) ? remove_pin(page) : 0;
+        const page_state state = chunk_find(page) ? page_unpin(page) : 0;
         seen |= state;
         balanced &= (state & PAGE_PINS) != 0 || (chunk_find(page) && !(state & PAGE_MAPPED));
     }
     if (seen & PAGE_PARKED) {
         barrier_enter();
         resident_unpark(range.start, range.end - range.start);
-        room_trim();
+        reclaim_trim();
         barrier_leave();
     }
     return balanced;

@@ -6,8 +6,10 @@
 #include "pager/map.h"
 #include "pager/page/barrier.h"
 #include "pager/page/carrier.h"
+#include "pager/page/transfer.h"
+#include "pager/pager.h"
+#include "pager/reclaim/reclaim.h"
 #include "pager/reclaim/resident.h"
-#include "pager/reclaim/room.h"
 #include "pager/reclaim/save.h"
 
 struct change {
@@ -63,7 +65,7 @@ static int apply(void *address, size_t size, const struct change *change)
     region_unlock();
     range_fill_held(start, end);
     if (change->trait && !change->on)
-        room_trim();
+        reclaim_trim();
     barrier_leave();
     return error;
 }
@@ -126,7 +128,7 @@ static int discard_run(page_t page, uint32_t count)
     if (fixed &&
         (state & (PAGE_CONTENT | PROT_WRITE)) == (PAGE_RESIDENT | PAGE_DIRTY | PROT_WRITE)) {
         memset(page_address(page), 0, count * PAGE_BYTES);
-        store_release(slot_of(page), count);
+        store_forget(record_of(page), count);
         pages_release(page, count, state);
         return 0;
     }
@@ -209,16 +211,16 @@ int pager_sync(void *address, size_t size)
         const page_t start = region ? MAX(page, region->span.start) : end;
         page = region ? MIN(end, region->span.end) : end;
         if (file)
-            store_hold_mapped(file);
+            mapped_hold(file);
         region_unlock();
         if (!file)
             break;
         int error = save_range(start, page);
         if (!error)
-            error = store_flush(file);
+            error = mapped_flush(file);
         first_error = first_error ? first_error : error;
         region_lock();
-        store_close_mapped(file);
+        mapped_close(file);
         region_unlock();
     }
     barrier_leave();

@@ -1,5 +1,4 @@
-/* mremap. Pages that are not resident move by their slot numbers alone. */
-#include <string.h>
+/* mremap. Pages that are not resident move by their records alone. */
 
 #include "budget/budget.h"
 #include "pager/map.h"
@@ -7,10 +6,12 @@
 #include "pager/page/barrier.h"
 #include "pager/page/carrier.h"
 #include "pager/page/mappings.h"
+#include "pager/page/transfer.h"
+#include "pager/pager.h"
 #include "pager/range.h"
-#include "pager/reclaim/evict.h"
+#include "pager/reclaim/reclaim.h"
+#include "pager/reclaim/relief.h"
 #include "pager/reclaim/resident.h"
-#include "pager/reclaim/room.h"
 
 #define COPY_PAGES 16 /* resident twice, for a moment */
 
@@ -86,15 +87,14 @@ static void copy_memory(page_t from, page_t to, uint32_t count, page_state state
     mappings_note_split();
 }
 
-/* The pages at `to` are not marked as mapped yet, so nobody else can claim them. */
 static void move_run(page_t from, page_t to, uint32_t count)
 {
+    for (page_t page = to; page < to + count; page++) /* not mapped yet, so nobody else has them */
+        *state_of(page) |= PAGE_BUSY;
     const page_state state = *state_of(from) & PAGE_SETTLED;
     observe_move(from, to, count);
     resident_forget(from, count);
-    memcpy(slot_of(to), slot_of(from), count * sizeof(slot_t));
-    memcpy(sum_of(to), sum_of(from), count * sizeof(uint32_t));
-    memset(slot_of(from), 0, count * sizeof(slot_t));
+    store_move(record_of(to), record_of(from), count);
     if (state & PAGE_RESIDENT) {
         if (count < CHUNK_PAGES || !move_carrier(from, to, state))
             copy_memory(from, to, count, state);
@@ -229,8 +229,8 @@ int pager_remap(void *address, size_t old_size, size_t new_size, int flags, void
         return -EINVAL;
     barrier_enter();
     int error = -ENOMEM;
-    if (new_size <= old_size || !evict_is_stuck()) {
-        mappings_relieve(false);
+    if (new_size <= old_size || !reclaim_is_stuck()) {
+        relief_check(false);
         region_lock();
         error = remap(&move);
         region_unlock();

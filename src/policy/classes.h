@@ -17,4 +17,10 @@
 POLICY_TABLE(POLICY_DECLARE)
 #undef POLICY_DECLARE
 
+/* The policies that can run live, the default first, and then NULL. */
+extern const struct policy_class *const policy_classes[];
+
+/* A policy that can run live, by its case-insensitive name, or NULL. */
+const struct policy_class *policy_find(const char *name);
+
 #endif

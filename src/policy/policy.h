@@ -92,12 +92,6 @@ struct policy_class {
     void (*scan)(struct policy *policy);
 };
 
-/* The policies that can run live, the default first, and then NULL. */
-extern const struct policy_class *const policy_classes[];
-
-/* A policy that can run live, by its case-insensitive name, or NULL. */
-const struct policy_class *policy_find(const char *name);
-
 /* The nodes must all be zero, as they are once policy_drain has returned NO_PAGE. */
 void policy_init(struct policy *policy, const struct policy_class *class,
                  const struct node_directory *nodes, struct policy_host host, uint32_t capacity);

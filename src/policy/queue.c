@@ -40,3 +40,28 @@ unsigned queue_harvest(struct policy *policy, page_t page)
     }
     return references;
 }
+
+void policy_init(struct policy *policy, const struct policy_class *class,
+                 const struct node_directory *nodes, struct policy_host host, uint32_t capacity)
+{
+    *policy = (struct policy){.class = class, .nodes = nodes, .host = host, .capacity = capacity};
+}
+
+uint32_t policy_resident(const struct policy *policy)
+{
+    uint32_t pages = 0;
+    for (enum queue_id id = 0; id < QUEUE_GHOST; id++)
+        pages += queue_length(policy, id);
+    return pages;
+}
+
+page_t policy_drain(struct policy *policy)
+{
+    while (queue_length(policy, QUEUE_GHOST))
+        queue_take(policy, QUEUE_GHOST);
+    for (enum queue_id id = 0; id < QUEUE_GHOST; id++) {
+        if (queue_length(policy, id))
+            return queue_take(policy, id);
+    }
+    return NO_PAGE;
+}

@@ -11,7 +11,7 @@
 #include "base/log.h"
 #include "os/lock.h"
 #include "os/os.h"
-#include "service/thread.h"
+#include "os/thread.h"
 
 #define WATCH_NS (1000 * NS_PER_MS) /* the longest sleep, and the wait after a refused thread */
 
@@ -31,7 +31,7 @@ static _Atomic bool stopping;
 static _Atomic long process; /* whose thread this is: a vfork child sees these variables too */
 static _Atomic uint64_t retry_ns;
 
-static struct lock lock; /* guards starting, stopping and the next two */
+static struct lock lock = {.rank = LOCK_SERVICE}; /* guards starting, stopping and the next two */
 static unsigned pauses;
 static bool wanted;
 
@@ -75,7 +75,10 @@ void service_wake(void)
 static void exit_if_main_thread_did(void)
 {
     char text[1024];
-    if (os_read_file("/proc/self/stat", text, sizeof text) <= 0)
+    os_allow_opening(true); /* no thread of the program is left to notice */
+    const long size = os_read_file("/proc/self/stat", text, sizeof text);
+    os_allow_opening(false);
+    if (size <= 0)
         return;
     const char *field = strrchr(text, ')');
     if (!field || strncmp(field, ") Z", 3) != 0)
@@ -135,6 +138,7 @@ static void sleep_until(uint64_t deadline_ns, uint32_t rings)
 static void serve(void)
 {
     cpu_syscall(SYS_prctl, PR_SET_NAME, (long)"userswap", 0, 0, 0, 0); /* only a courtesy */
+    os_allow_opening(false);
     uint64_t due_ns[MAX_TASKS] = {0};
     uint64_t watch_ns = os_now_ns() + WATCH_NS;
     for (uint32_t answered = *bell;;) {
@@ -222,7 +226,7 @@ void service_resume(void)
 void service_after_fork(void)
 {
     thread_forget(&thread);
-    lock = (struct lock){0};
+    lock_reset(&lock);
     process = os_call(SYS_getpid);
     pauses = 0;
     wanted = false;

@@ -4,7 +4,7 @@
  * pthread_exit still ends the process, and it can be started from inside an allocator or a signal
  * handler. The price is paid by tasks: they run with every signal blocked and with thread-local
  * variables that start as zeros, and may use only what the fault handler may use. They must not
- * touch managed memory, nor open a descriptor, whose number the program may be counting on.
+ * touch managed memory, and cannot open a file: see os_open.
  *
  * Every function here is async-signal-safe and leaves errno alone. */
 #ifndef USERSWAP_SERVICE_SERVICE_H

@@ -8,7 +8,7 @@
 
 _Thread_local struct trap_thread trap_thread;
 struct trap_library trap_library;
-static struct trap_process process;
+static struct trap_process process = {.lock = {.rank = LOCK_ACTIONS}};
 
 struct trap_process *trap_process(void)
 {
@@ -258,6 +258,7 @@ struct trap_loan *trap_before_vfork(void)
         return NULL;
     for (int signal = 1; signal <= LAST_SIGNAL; signal++)
         loan->child.actions[signal] = trap_load_action(signal);
+    loan->child.lock.rank = LOCK_ACTIONS;
     loan->child.on_stack = trap_process()->on_stack;
     loan->parent = trap_thread;
     trap_thread.held.signals = 0;

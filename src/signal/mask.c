@@ -123,8 +123,7 @@ static void offer_to(const char *thread_name, int signal)
  * the length of a handler gives no notice of that, and keeps the signal for itself. */
 static void offer_to_others(int signal)
 {
-    const long threads =
-        os_call(SYS_openat, AT_FDCWD, "/proc/self/task", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    const long threads = os_open("/proc/self/task", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (threads < 0)
         return;
     /* Too small for a second entry, so each call returns one. */

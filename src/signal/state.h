@@ -1,4 +1,4 @@
-/* What trap.c (delivery), trap_action.c and trap_mask.c (masks and held signals) share. */
+/* What deliver.c, action.c and mask.c (masks and held signals) share. */
 #ifndef USERSWAP_SIGNAL_STATE_H
 #define USERSWAP_SIGNAL_STATE_H
 

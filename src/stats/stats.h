@@ -59,9 +59,6 @@ void stats_set_policy(const char *name);
 const char *stats_engine(void); /* "none" until the pager starts */
 const char *stats_policy(void);
 
-void stats_prepare(void);    /* once the settings are read, with signals blocked */
-void stats_start(void);      /* when the pager starts, before any update */
 void stats_after_fork(void); /* in the child, before any update */
-void stats_report(void);     /* at exit: what USERSWAP_STATS asks for, once */
 
 #endif

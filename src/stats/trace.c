@@ -6,7 +6,6 @@
 #include <sys/stat.h>
 
 #include "base/log.h"
-#include "base/settings.h"
 #include "os/fd.h"
 #include "os/lock.h"
 #include "os/os.h"
@@ -14,9 +13,8 @@
 
 #define SAMPLE_INTERVAL_US 500
 
-/* The lock is a leaf, apart from the descriptors' own, and guards all the rest. */
+static struct lock lock = {.rank = LOCK_TRACE}; /* guards all the rest */
 static struct writer {
-    struct lock lock;
     enum {
         STOPPED,
         FORKED, /* has no file yet */
@@ -160,7 +158,7 @@ static long open_file(bool with_suffix)
     if (with_suffix)
         log_format(writer.path + strlen(writer.path), 16, ".%ld", writer.pid);
     const int flags = O_RDWR | O_CREAT | O_APPEND | O_CLOEXEC | O_NOCTTY | O_NONBLOCK;
-    long error = fd_adopt(&file, os_call(SYS_openat, AT_FDCWD, writer.path, flags, 0666));
+    long error = fd_adopt(&file, os_create(writer.path, flags, 0666));
     if (error)
         return error;
     error = claim(fd_get(&file));
@@ -190,10 +188,10 @@ void trace_start(void)
 {
     if (!config.trace)
         return;
-    lock_acquire(&writer.lock);
+    lock_acquire(&lock);
     writer.pid = os_call(SYS_getpid);
     begin(false);
-    lock_release(&writer.lock);
+    lock_release(&lock);
 }
 
 void trace_after_fork(void)
@@ -201,6 +199,7 @@ void trace_after_fork(void)
     if (writer.state == STOPPED)
         return;
     /* Another thread may have been in the middle of a record. */
+    lock_reset(&lock);
     fd_close(&file);
     writer = (struct writer){.state = FORKED, .pid = os_call(SYS_getpid)};
 }
@@ -209,9 +208,9 @@ void trace_record(enum trace_kind kind, uint32_t first, uint32_t count, uint32_t
 {
     if (!config.trace)
         return;
-    lock_acquire(&writer.lock);
+    lock_acquire(&lock);
     if (writer.state == FORKED && (kind == TRACE_LOAD || kind == TRACE_LOAD_DIRTY) &&
-        in_own_process())
+        os_may_open() && in_own_process())
         begin(!strstr(config.trace, "%p"));
     for (uint32_t done = 0; done < count && writer.state == RECORDING; done += TRACE_MAX_RUN) {
         const uint64_t now_us = os_now_ns() / 1000;
@@ -222,19 +221,19 @@ void trace_record(enum trace_kind kind, uint32_t first, uint32_t count, uint32_t
             put_number(target + done);
         send_buffer();
     }
-    lock_release(&writer.lock);
+    lock_release(&lock);
 }
 
 static void sample_now(bool last)
 {
-    lock_acquire(&writer.lock);
+    lock_acquire(&lock);
     if (writer.state == RECORDING) {
         put_sample(os_now_ns() / 1000);
         if (last)
             put_number(TRACE_END);
         send_buffer();
     }
-    lock_release(&writer.lock);
+    lock_release(&lock);
 }
 
 void trace_sample(void)

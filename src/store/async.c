@@ -1,12 +1,12 @@
-/* Linux native AIO, which overlaps direct I/O with the program's work and needs no thread. It is
- * only ever a shortcut: a request that it refuses, fails or cuts short stays not `done`. */
+#include "store/async.h"
+
 #include <linux/aio_abi.h>
-#include <poll.h>
 #include <signal.h>
 
 #include "base/log.h"
+#include "os/forever.h"
 #include "os/lock.h"
-#include "store/internal.h"
+#include "store/size_limit.h"
 
 enum {
     RING_EVENTS = 256,
@@ -29,46 +29,23 @@ struct group {
     struct group *next;
 };
 
-static struct lock setup_lock;
-static aio_context_t context;       /* set once, under setup_lock */
-static bool unavailable;            /* setup_lock */
-static struct group *spare_groups;  /* setup_lock */
-static struct lock collect_lock;    /* held by the one thread that collects for everyone */
+static struct lock setup_lock = {.rank = LOCK_AIO_SETUP};
+static aio_context_t context;      /* set once, under setup_lock */
+static bool unavailable;           /* setup_lock */
+static struct group *spare_groups; /* setup_lock */
+static struct lock collect_lock = {
+    .rank = LOCK_AIO_COLLECT};      /* held by the one thread that collects for everyone */
 static _Atomic uint32_t collection; /* changes after each collection */
 static _Atomic uint32_t sleepers;
 static _Atomic bool ever_worked;
 static _Atomic uint32_t warmth; /* pages moved without a context */
-static struct own_fd *kept_open;
 
-bool store_is_asynchronous(void)
+bool async_has_worked(void)
 {
     return ever_worked;
 }
 
-static void set_up(void)
-{
-    unavailable = os_call(SYS_io_setup, RING_EVENTS, &context) < 0;
-    if (unavailable || !kept_open)
-        return;
-    /* A poll that never completes holds the file. If it is refused, we are no worse off. */
-    struct iocb poll = {.aio_lio_opcode = IOCB_CMD_POLL,
-                        .aio_fildes = (uint32_t)fd_get(kept_open),
-                        .aio_buf = POLLIN};
-    struct iocb *const address = &poll;
-    os_call(SYS_io_submit, context, 1, &address);
-    fd_put(kept_open);
-}
-
-void store_keep_open(struct own_fd *fd, bool now)
-{
-    lock_acquire(&setup_lock);
-    kept_open = fd;
-    if (fd && now && !context && !unavailable)
-        set_up();
-    lock_release(&setup_lock);
-}
-
-static bool is_warm(const struct store_batch *batch)
+static bool is_warm(const struct io_batch *batch)
 {
     for (uint32_t i = 0; warmth < WARM_UP_PAGES && i < batch->request_count; i++)
         warmth += batch->requests[i].pages + PAGES_FOR_A_REQUEST;
@@ -79,7 +56,7 @@ static struct group *take_group(void)
 {
     lock_acquire(&setup_lock);
     if (!context && !unavailable)
-        set_up();
+        unavailable = os_call(SYS_io_setup, RING_EVENTS, &context) < 0;
     struct group *group = unavailable ? NULL : spare_groups;
     if (group)
         spare_groups = group->next;
@@ -97,9 +74,9 @@ static void return_group(struct group *group)
     lock_release(&setup_lock);
 }
 
-static bool submit_group(struct store_request *requests, uint32_t count, struct group *group)
+static bool submit_group(struct io_request *requests, uint32_t count, struct group *group)
 {
-    struct store_batch *const batch = requests->batch;
+    struct io_batch *const batch = requests->batch;
     for (uint32_t i = 0; i < count; i++) {
         group->blocks[i] = (struct iocb){
             .aio_data = (uintptr_t)&requests[i],
@@ -122,16 +99,16 @@ static bool submit_group(struct store_request *requests, uint32_t count, struct 
 }
 
 /* RLIMIT_FSIZE may have been lowered since the file grew. The results tell whose signal it is. */
-static void take_back_signal(struct store_batch *batch)
+static void take_back_signal(struct io_batch *batch)
 {
     async_wait(batch);
     for (uint32_t i = 0; i < batch->request_count; i++) {
-        if (io_checked(batch->requests[i].error, false) == -EFBIG)
+        if (size_limit_checked(batch->requests[i].error, false) == -EFBIG)
             return;
     }
 }
 
-void async_submit(struct store_batch *batch)
+void async_submit(struct io_batch *batch)
 {
     for (uint32_t i = 0; i < batch->request_count; i++) {
         if (!batch->requests[i].file->direct || batch->requests[i].done)
@@ -140,13 +117,13 @@ void async_submit(struct store_batch *batch)
     struct group *const group = batch->request_count && is_warm(batch) ? take_group() : NULL;
     if (!group)
         return;
-    const bool was_pending = batch->write && io_before_write();
+    const bool was_pending = batch->write && size_limit_before_write();
     for (uint32_t i = 0; i < batch->request_count; i += GROUP) {
         if (!submit_group(batch->requests + i, MIN(GROUP, batch->request_count - i), group))
             break;
     }
     return_group(group);
-    if (batch->write && !was_pending && io_signal_is_pending())
+    if (batch->write && !was_pending && size_limit_signal_is_pending())
         take_back_signal(batch);
 }
 
@@ -157,16 +134,14 @@ static void collect(void)
     if (count < 0 && count != -EINTR) /* the kernel may still be writing to our buffers */
         log_fatal(SIGABRT, "cannot wait for the swap file: %s", log_error_text(count));
     for (long i = 0; i < count; i++) {
-        struct store_request *const request = (struct store_request *)events[i].data;
-        if (!request)
-            continue;
+        struct io_request *const request = (struct io_request *)events[i].data;
         request->done = events[i].res == (int64_t)(request->pages * PAGE_BYTES);
         request->error = events[i].res == -EFBIG ? -EFBIG : 0;
         request->batch->pending--;
     }
 }
 
-void async_wait(struct store_batch *batch)
+void async_wait(struct io_batch *batch)
 {
     for (uint32_t seen = collection; batch->pending != 0; seen = collection) {
         if (!lock_try(&collect_lock)) {

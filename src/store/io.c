@@ -1,62 +1,30 @@
-/* Batches of reads and writes. Whatever asynchronous I/O did not finish is done here, in full. */
+#include "store/io.h"
+
 #include <fcntl.h>
-#include <signal.h>
 #include <string.h>
-#include <sys/resource.h>
 
 #include "base/config.h"
 #include "stats/stats.h"
-#include "store/internal.h"
+#include "store/async.h"
+#include "store/mapped.h"
+#include "store/size_limit.h"
 
 #define CACHE_WINDOW_PAGES 2048
 
-static const os_sigset size_signal = (os_sigset)1 << (SIGXFSZ - 1);
-static _Atomic bool size_is_limited;
-
-void io_look_at_limit(void)
-{
-    struct rlimit limit = {0};
-    if (os_call(SYS_prlimit64, 0, RLIMIT_FSIZE, 0, &limit) < 0 || limit.rlim_cur != RLIM_INFINITY)
-        size_is_limited = true;
-}
-
-bool io_signal_is_pending(void)
-{
-    os_sigset pending = 0;
-    cpu_syscall(SYS_rt_sigpending, (long)&pending, sizeof pending, 0, 0, 0, 0); /* cannot fail */
-    return pending & size_signal;
-}
-
-bool io_before_write(void)
-{
-    return size_is_limited && io_signal_is_pending();
-}
-
-long io_checked(long result, bool was_pending)
-{
-    if (result != -EFBIG)
-        return result;
-    const struct timespec at_once = {0};
-    size_is_limited = true;
-    if (!was_pending)
-        os_call(SYS_rt_sigtimedwait, &size_signal, 0, &at_once, sizeof size_signal);
-    return result;
-}
-
-void store_begin(struct store_batch *batch, bool write)
+void io_begin(struct io_batch *batch, bool write)
 {
     batch->write = write;
     batch->request_count = batch->piece_count = 0;
 }
 
-uint16_t store_add(struct store_batch *batch, struct store_file *file, uint32_t index, void *data)
+uint16_t io_add(struct io_batch *batch, struct store_file *file, uint32_t index, void *data)
 {
-    struct store_request *request = batch->requests + batch->request_count;
+    struct io_request *request = batch->requests + batch->request_count;
     if (batch->request_count && request[-1].file == file &&
         request[-1].index + request[-1].pages == index) {
         request--;
     } else {
-        *request = (struct store_request){
+        *request = (struct io_request){
             .batch = batch, .file = file, .index = index, .first_piece = batch->piece_count};
         batch->request_count++;
     }
@@ -72,9 +40,9 @@ uint16_t store_add(struct store_batch *batch, struct store_file *file, uint32_t 
     return (uint16_t)(request - batch->requests);
 }
 
-bool store_submit(struct store_batch *batch)
+bool io_submit(struct io_batch *batch)
 {
-    if (config.mode == MODE_FAST)
+    if (config.tuning.batches)
         async_submit(batch);
     return batch->pending != 0;
 }
@@ -90,18 +58,19 @@ static int read_piece(const struct store_file *file, int fd, struct iovec piece,
     return 0;
 }
 
-static int move_pieces(const struct store_request *request, const struct iovec *pieces, int fd,
+static int move_pieces(const struct io_request *request, const struct iovec *pieces, int fd,
                        bool write)
 {
     uint64_t offset = (uint64_t)request->index * PAGE_BYTES;
-    const bool pending = write && io_before_write();
-    if (request->pieces > 1 && io_checked(os_call(write ? SYS_pwritev : SYS_preadv, fd, pieces,
-                                                  request->pieces, offset, 0),
-                                          pending) == (long)(request->pages * PAGE_BYTES))
+    const bool pending = write && size_limit_before_write();
+    if (request->pieces > 1 && size_limit_checked(os_call(write ? SYS_pwritev : SYS_preadv, fd,
+                                                          pieces, request->pieces, offset, 0),
+                                                  pending) == (long)(request->pages * PAGE_BYTES))
         return 0;
     for (const struct iovec *piece = pieces; piece < pieces + request->pieces; piece++) {
         const int error =
-            write ? (int)io_checked(os_pwrite(fd, piece->iov_base, piece->iov_len, offset), pending)
+            write ? (int)size_limit_checked(os_pwrite(fd, piece->iov_base, piece->iov_len, offset),
+                                            pending)
                   : read_piece(request->file, fd, *piece, offset);
         if (error)
             return error;
@@ -110,7 +79,7 @@ static int move_pieces(const struct store_request *request, const struct iovec *
     return 0;
 }
 
-static int write_mapped(const struct store_request *request, const struct iovec *pieces, int fd)
+static int write_mapped(const struct io_request *request, const struct iovec *pieces, int fd)
 {
     const long writer = mapped_descriptor_for_writing(fd);
     if (writer < 0)
@@ -134,7 +103,7 @@ static void limit_page_cache(int fd, uint32_t pages)
     os_call(SYS_fadvise64, fd, 0, 0, POSIX_FADV_DONTNEED);
 }
 
-static void finish(struct store_request *request, const struct iovec *pieces, bool write)
+static void finish(struct io_request *request, const struct iovec *pieces, bool write)
 {
     struct store_file *const file = request->file;
     if (!request->done) {
@@ -146,7 +115,7 @@ static void finish(struct store_request *request, const struct iovec *pieces, bo
             file->direct = os_call(SYS_fcntl, fd, F_SETFL, 0) < 0;
             request->error = move_pieces(request, pieces, fd, write);
         }
-        if (file->is_swap && !file->direct && (config.mode == MODE_FAST || config.io == IO_DIRECT))
+        if (file->is_swap && !file->direct && config.tuning.spares_cache)
             limit_page_cache(fd, request->pages);
         fd_put(&file->fd);
     }
@@ -157,18 +126,18 @@ static void finish(struct store_request *request, const struct iovec *pieces, bo
         *(write ? &stats->file_write_bytes : &stats->file_read_bytes) += bytes;
 }
 
-void store_complete(struct store_batch *batch)
+void io_complete(struct io_batch *batch)
 {
-    if (batch->pending == 0 && (batch->request_count > 1 || !store_is_asynchronous()))
-        store_submit(batch);
+    if (batch->pending == 0 && (batch->request_count > 1 || !async_has_worked()))
+        io_submit(batch);
     async_wait(batch);
     for (uint32_t i = 0; i < batch->request_count; i++)
         finish(&batch->requests[i], batch->pieces + batch->requests[i].first_piece, batch->write);
 }
 
-int store_write_page(struct store_file *file, uint32_t index, void *data)
+int io_move(struct store_file *file, uint32_t index, void *data, uint16_t pages, bool write)
 {
-    struct store_request request = {.file = file, .index = index, .pages = 1, .pieces = 1};
-    finish(&request, &(struct iovec){data, PAGE_BYTES}, true);
+    struct io_request request = {.file = file, .index = index, .pages = pages, .pieces = 1};
+    finish(&request, &(struct iovec){data, pages * PAGE_BYTES}, write);
     return request.error;
 }

@@ -1,15 +1,20 @@
-/* Files behind userswap_map. Regions of one file share one descriptor. */
+#include "store/mapped.h"
+
 #include <fcntl.h>
 #include <sys/stat.h>
 
 #include "base/log.h"
-#include "store/internal.h"
+#include "os/forever.h"
+#include "os/os.h"
+#include "store/file.h"
+#include "store/size_limit.h"
 
 struct mapped {
     struct store_file file;
     dev_t device;
     ino_t inode;
     uint64_t references; /* 0: the entry is spare */
+    uint64_t note;
     struct mapped *next;
 };
 
@@ -39,7 +44,7 @@ static long reopen(int fd)
 {
     char path[32];
     log_format(path, sizeof path, "/proc/self/fd/%d", fd);
-    const long copy = os_call(SYS_openat, AT_FDCWD, path, O_RDWR | O_CLOEXEC);
+    const long copy = os_open(path, O_RDWR | O_CLOEXEC);
     return copy == -ENOENT ? -EACCES : copy;
 }
 
@@ -54,7 +59,7 @@ long mapped_descriptor_for_writing(int fd)
     return flags > 0 && (flags & O_APPEND) ? reopen(fd) : fd;
 }
 
-int store_open_mapped(int fd, uint64_t size, struct store_file **result)
+int mapped_open(int fd, uint64_t size, struct store_file **result)
 {
     struct stat status = {0};
     const long flags = os_call(SYS_fcntl, fd, F_GETFL);
@@ -78,31 +83,36 @@ int store_open_mapped(int fd, uint64_t size, struct store_file **result)
         entry->inode = status.st_ino;
     }
     entry->references++;
-    io_look_at_limit();
-    const bool pending = io_before_write();
+    size_limit_look();
+    const bool pending = size_limit_before_write();
     if ((uint64_t)status.st_size < size)
-        error = io_checked(os_call(SYS_ftruncate, fd, size), pending);
+        error = size_limit_checked(os_call(SYS_ftruncate, fd, size), pending);
     if (error)
-        store_close_mapped(&entry->file);
+        mapped_close(&entry->file);
     else
         *result = &entry->file;
     return (int)error;
 }
 
-void store_hold_mapped(struct store_file *file)
+void mapped_hold(struct store_file *file)
 {
     ((struct mapped *)file)->references++;
 }
 
-void store_close_mapped(struct store_file *file)
+void mapped_close(struct store_file *file)
 {
     if (--((struct mapped *)file)->references == 0)
         fd_close(&file->fd);
 }
 
-int store_flush(struct store_file *file)
+int mapped_flush(struct store_file *file)
 {
     const long result = os_call(SYS_fdatasync, fd_get(&file->fd));
     fd_put(&file->fd);
     return (int)result;
+}
+
+uint64_t *mapped_note(struct store_file *file)
+{
+    return &((struct mapped *)file)->note;
 }

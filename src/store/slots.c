@@ -1,14 +1,15 @@
-/* Which slots are taken. A slot of our own file is free when no page has it and no lease covers
- * it. Lower slots belong to the files of the processes that we were forked from, and are only
- * read. */
+#include "store/slots.h"
+
 #include <signal.h>
 
 #include "base/config.h"
 #include "base/log.h"
+#include "os/forever.h"
 #include "os/lock.h"
+#include "os/os.h"
 #include "stats/stats.h"
-#include "store/internal.h"
 #include "store/lease.h"
+#include "store/swapfile.h"
 
 /* One process's swap file, as seen from here. */
 struct generation {
@@ -19,7 +20,8 @@ struct generation {
     struct generation *older;
 };
 
-static struct lock lock; /* guards all below; store_locate reads only what a fork alone changes */
+static struct lock lock = {
+    .rank = LOCK_SLOTS}; /* guards all below; slots_locate reads only what a fork alone changes */
 static struct generation original = {.first = 1};
 static struct generation *own = &original;
 static struct generation *next_own; /* set aside for a child */
@@ -38,7 +40,7 @@ static struct generation *generation_of(slot_t slot)
     return generation;
 }
 
-struct store_file *store_locate(slot_t slot, uint32_t *index)
+struct store_file *slots_locate(slot_t slot, uint32_t *index)
 {
     struct generation *const generation = generation_of(slot);
     *index = slot - generation->first;
@@ -61,7 +63,7 @@ static void release(slot_t slot)
     }
 }
 
-void store_release(slot_t *slots, uint32_t count)
+void slots_release(slot_t *slots, uint32_t count)
 {
     lock_acquire(&lock);
     for (uint32_t i = 0; i < count; i++) {
@@ -72,13 +74,13 @@ void store_release(slot_t *slots, uint32_t count)
     lock_release(&lock);
 }
 
-bool store_slot_in_use(slot_t slot)
+bool slots_is_taken(slot_t slot)
 {
     return slot >= own->first ? bitmap_test(&used, slot - own->first)
                               : generation_of(slot)->in_use != 0;
 }
 
-uint64_t store_slots_in_use(void)
+uint64_t slots_in_use(void)
 {
     uint64_t total = 0;
     for (const struct generation *generation = own; generation; generation = generation->older)
@@ -128,7 +130,7 @@ static int open_file(void)
     return error;
 }
 
-void store_prepare(void)
+void slots_prepare(void)
 {
     lock_acquire(&lock);
     open_file(); /* the first write tries again, and reports the error */
@@ -149,7 +151,7 @@ static int grow(uint32_t count)
 static int find_or_grow(uint32_t *start, uint32_t *count)
 {
     lowest_free = find(lowest_free, length, false);
-    if (config.mode == MODE_FAST && lowest_free < length) {
+    if (config.tuning.batches && lowest_free < length) {
         *start = find_run(*count);
         if (*start < length)
             return 0;
@@ -182,7 +184,7 @@ static bool is_writable(slot_t slot)
     return slot >= own->first && !bitmap_test(&lease_frozen, slot - own->first);
 }
 
-int store_assign(slot_t *slots, uint32_t count, bool regroup)
+int slots_assign(slot_t *slots, uint32_t count, bool regroup)
 {
     lock_acquire(&lock);
     collect_leases();
@@ -210,7 +212,7 @@ int store_assign(slot_t *slots, uint32_t count, bool regroup)
     return error;
 }
 
-void store_before_fork(void)
+void slots_before_fork(void)
 {
     collect_leases();
     if (own->in_use == 0)
@@ -222,13 +224,12 @@ void store_before_fork(void)
         log_fatal(SIGABRT, "no memory to prepare for fork");
 }
 
-void store_after_fork(bool in_child)
+void slots_after_fork(bool in_child)
 {
     if (!in_child) {
         lease_in_parent();
         return;
     }
-    async_after_fork();
     swapfile_disown();
     lease_in_child(own->in_use ? &own->lease : NULL);
     if (own->in_use) {
@@ -244,7 +245,7 @@ void store_after_fork(bool in_child)
     missing_run = UINT32_MAX;
 }
 
-void store_exit(void)
+void slots_exit(void)
 {
     lock_acquire(&lock);
     exited = true;

@@ -1,48 +1,94 @@
-/* Where pages go when they are not resident: slots of the swap file, or their place in a mapped
- * file. Callers have signals blocked. No lock here is held across a transfer. */
+/* Where pages go when they are not resident. The pager hands pages over and keeps a record for
+ * each; what is read back is what was written, or an error. Callers have signals blocked, and own
+ * the records that they name. No lock here is held across a transfer. */
 #ifndef USERSWAP_STORE_STORE_H
 #define USERSWAP_STORE_STORE_H
 
-#include <sys/uio.h>
+#include "store/mapped.h"
+#include "store/request.h"
+#include "store/slots.h"
 
-#include "os/fd.h"
-#include "os/os.h"
-
-/* Slots count from 1. A forked child's own go on from where its parent's ended. */
-typedef uint32_t slot_t;
-#define NO_SLOT 0
-
-/* A swap file or a mapped file. */
-struct store_file {
-    struct own_fd fd;
-    bool is_swap;
-    _Atomic bool direct;
-    const char *name;         /* for messages */
-    uint64_t unsaved_at_fork; /* the pager's: the last fork for which write-back failed */
+/* Where a swapped page is. Its fields are the store's. All zeros: nowhere, for a page of zeros. */
+struct store_record {
+    slot_t slot;
+    uint32_t sum; /* of the page as the program wrote it */
 };
 
-/* ---- Slots ---- */
+static inline bool store_holds(const struct store_record *record)
+{
+    return record->slot != NO_SLOT;
+}
 
-/* Makes each of `slots` one that may be written: missing ones, and those that another process may
- * still read, are replaced, next to each other where possible. With `regroup` all are replaced.
- * On failure the ones that could not be had are NO_SLOT. */
-int store_assign(slot_t *slots, uint32_t count, bool regroup);
+/* Frees what the records stand for, and zeroes them. */
+void store_forget(struct store_record *records, uint32_t count);
 
-/* Frees the slots and sets them to NO_SLOT, which some may be already. */
-void store_release(slot_t *slots, uint32_t count);
+/* The pages now belong to other records, which held nothing. */
+void store_move(struct store_record *to, struct store_record *from, uint32_t count);
 
-/* The file that holds a slot, and the page's index in it. */
-struct store_file *store_locate(slot_t slot, uint32_t *index);
+/* A page to read or write: a swapped one, or else one at `offset` pages into a mapped file. */
+struct store_page {
+    void *data;
+    struct store_record *record;
+    struct store_file *file;
+    uint32_t offset;
+};
 
-/* For checks: whether a slot is taken, and how many are. */
-bool store_slot_in_use(slot_t slot);
-uint64_t store_slots_in_use(void);
+/* ---- Batches ---- */
+
+#define STORE_BATCH_PAGES IO_BATCH_PAGES
+
+/* Its fields are the store's too. */
+struct store_batch {
+    bool planned;
+    uint32_t count;
+    struct store_item {
+        struct store_page page;
+        uint16_t request;
+        int16_t error;
+    } items[STORE_BATCH_PAGES];
+    uint32_t scratch[STORE_BATCH_PAGES];
+    struct io_batch io;
+};
+
+void store_begin(struct store_batch *batch, bool write);
+
+/* Adds a page, whose data must stay as it is until the batch is complete. A swapped page can be
+ * read only if the store holds it. Returns its number in the batch. */
+uint16_t store_add(struct store_batch *batch, struct store_page page);
+
+/* Starts what it can without waiting. Returns whether anything is now under way. */
+bool store_submit(struct store_batch *batch);
+
+/* Completes the batch, submitted or not. Any one thread may do so. Returns the first error, which
+ * is -EBADMSG for a page that has been altered and -ENODATA for one that has been cut off. */
+int store_complete(struct store_batch *batch);
+
+static inline int store_error(const struct store_batch *batch, uint16_t number)
+{
+    return batch->items[number].error;
+}
+
+/* Whether a complete batch has shown that the disk can be written. */
+bool store_reached_disk(const struct store_batch *batch);
+
+/* Writes one page and waits for it. */
+int store_write_page(struct store_page page);
+
+/* Whether store_submit is likely to start a transfer. */
+bool store_is_asynchronous(void);
+
+/* ---- The store as a whole ---- */
+
+/* For messages: what holds a page, and the directory that the swap file is or was to be in. */
+const char *store_name(struct store_page page);
+const char *store_directory(void);
+
+/* For checks: whether a record that holds something is sound, and how many there should be. */
+bool store_record_is_sound(const struct store_record *record);
+uint64_t store_pages_held(void);
 
 /* Creates the swap file now rather than at the first write, if it can. */
 void store_prepare(void);
-
-/* Where the swap file is or was to be, for messages. */
-const char *store_directory(void);
 
 /* Nothing is in flight from the first of these to the second. */
 void store_before_fork(void);
@@ -50,59 +96,5 @@ void store_after_fork(bool in_child);
 
 /* Takes the swap file's name away, now and if it is created later. It stays usable. */
 void store_exit(void);
-
-/* ---- Mapped files ---- */
-
-/* Checks the descriptor and extends the file to `size` bytes. The result has a descriptor of its
- * own and one reference. The caller serialises these three. */
-int store_open_mapped(int fd, uint64_t size, struct store_file **result);
-void store_hold_mapped(struct store_file *file);
-void store_close_mapped(struct store_file *file);
-
-int store_flush(struct store_file *file);
-
-/* ---- Transfers ---- */
-
-/* Consecutive pages of one file. */
-struct store_request {
-    struct store_batch *batch;
-    struct store_file *file;
-    uint32_t index;
-    uint16_t pages;
-    uint16_t first_piece, pieces;
-    bool done;
-    int error;
-};
-
-#define STORE_BATCH_PAGES CHUNK_PAGES
-
-struct store_batch {
-    bool write;
-    uint16_t request_count, piece_count;
-    _Atomic uint32_t pending;
-    struct store_request requests[STORE_BATCH_PAGES];
-    struct iovec pieces[STORE_BATCH_PAGES];
-};
-
-void store_begin(struct store_batch *batch, bool write);
-
-/* Adds one page, and returns the number of the request that will carry it. */
-uint16_t store_add(struct store_batch *batch, struct store_file *file, uint32_t index, void *data);
-
-/* Starts what it can without waiting. Returns whether anything is now under way. */
-bool store_submit(struct store_batch *batch);
-
-/* Whether store_submit is likely to start a transfer of the swap file. */
-bool store_is_asynchronous(void);
-
-/* The file behind `fd`, which must never become readable, stays open even if the program closes
- * the descriptor: from now on, or else once transfers are asynchronous. */
-void store_keep_open(struct own_fd *fd, bool now);
-
-/* Completes every request, submitted or not, and sets its `error`. Any one thread may do so. */
-void store_complete(struct store_batch *batch);
-
-/* Writes one page and waits for it. */
-int store_write_page(struct store_file *file, uint32_t index, void *data);
 
 #endif

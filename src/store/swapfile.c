@@ -1,4 +1,5 @@
-/* Creating, growing and removing this process's swap file. */
+#include "store/swapfile.h"
+
 #include <fcntl.h>
 #include <limits.h>
 #include <linux/magic.h>
@@ -8,8 +9,9 @@
 
 #include "base/config.h"
 #include "base/log.h"
+#include "os/os.h"
 #include "stats/stats.h"
-#include "store/internal.h"
+#include "store/size_limit.h"
 
 enum {
     GROWTH_PAGES = 16384,
@@ -20,7 +22,7 @@ static char directory[PATH_MAX], path[PATH_MAX];
 static bool has_name;
 static uint32_t reserved; /* pages */
 
-const char *store_directory(void)
+const char *swapfile_directory(void)
 {
     return directory;
 }
@@ -41,7 +43,7 @@ static void remove_if_stale(void)
         status.st_uid != os_call(SYS_geteuid))
         return;
     const int flags = O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC;
-    const long fd = S_ISREG(status.st_mode) ? os_call(SYS_openat, AT_FDCWD, path, flags) : -1;
+    const long fd = S_ISREG(status.st_mode) ? os_open(path, flags) : -1;
     if (fd < 0 || os_call(SYS_flock, fd, LOCK_SH | LOCK_NB) != -EWOULDBLOCK)
         os_call(SYS_unlinkat, AT_FDCWD, path, 0); /* if it stays, we take another name */
     if (fd >= 0)
@@ -53,14 +55,13 @@ static void remove_if_stale(void)
 static long open_new(const char *place)
 {
     const int flags = O_RDWR | O_EXCL | O_CLOEXEC;
-    const long fd = config.mode == MODE_FAST
-                        ? os_call(SYS_openat, AT_FDCWD, place, flags | O_TMPFILE, 0600)
-                        : -EOPNOTSUPP;
+    const long fd =
+        !config.tuning.names_file ? os_create(place, flags | O_TMPFILE, 0600) : -EOPNOTSUPP;
     if (fd >= 0)
         return fd;
-    const long named = os_call(SYS_openat, AT_FDCWD, path, flags | O_CREAT, 0600);
+    const long named = os_create(path, flags | O_CREAT, 0600);
     has_name =
-        named >= 0 && (config.mode == MODE_EXACT || os_call(SYS_unlinkat, AT_FDCWD, path, 0) < 0);
+        named >= 0 && (config.tuning.names_file || os_call(SYS_unlinkat, AT_FDCWD, path, 0) < 0);
     return named;
 }
 
@@ -90,7 +91,7 @@ static long create_anywhere(void)
     const char *const places[] = {config.start_dir ? config.start_dir : ".", config.tmp_dir,
                                   "/var/tmp"};
     log_format(directory, sizeof directory, "%s", places[0]);
-    if (config.mode == MODE_EXACT)
+    if (config.tuning.names_file)
         return create_in(places[0]);
     long fd = -ENOENT;
     for (size_t i = 0; fd < 0 && i < 2 * COUNT_OF(places); i++) { /* disks first */
@@ -106,7 +107,7 @@ int swapfile_create(struct store_file *file)
     const long fd = create_anywhere();
     if (fd < 0)
         return (int)fd;
-    io_look_at_limit();
+    size_limit_look();
     /* The file works without any of these. */
     os_call(SYS_flock, fd, LOCK_EX | LOCK_NB);
     os_call(SYS_fchmod, fd, 0600); /* whatever the umask */
@@ -120,14 +121,14 @@ int swapfile_create(struct store_file *file)
 static int extend(struct store_file *file, uint32_t pages)
 {
     const int fd = fd_get(&file->fd);
-    const bool pending = io_signal_is_pending();
+    const bool pending = size_limit_signal_is_pending();
     long result = -EINTR;
     while (result == -EINTR)
-        result = io_checked(
+        result = size_limit_checked(
             os_call(SYS_fallocate, fd, 0, reserved * PAGE_BYTES, (pages - reserved) * PAGE_BYTES),
             pending);
     if (result == -EOPNOTSUPP || result == -ENOSYS || result == -EPERM)
-        result = io_checked(os_call(SYS_ftruncate, fd, pages * PAGE_BYTES), pending);
+        result = size_limit_checked(os_call(SYS_ftruncate, fd, pages * PAGE_BYTES), pending);
     else if (result < 0) /* gives back the part that it got, if it can */
         os_call(SYS_ftruncate, fd, reserved * PAGE_BYTES);
     fd_put(&file->fd);
@@ -139,7 +140,7 @@ int swapfile_reserve(struct store_file *file, uint32_t needed, uint32_t allowed)
     if (needed <= reserved)
         return 0;
     uint32_t pages = needed;
-    if (config.mode == MODE_FAST) { /* a write that extends a file cannot be asynchronous */
+    if (config.tuning.batches) { /* a write that extends a file cannot be asynchronous */
         pages = MAX(needed, MIN(allowed, needed + MIN(needed, GROWTH_PAGES)));
         int error = extend(file, pages);
         if (error && pages > needed) {

@@ -4,9 +4,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/config.h"
+#include "base/environment.h"
 #include "base/settings.h"
 #include "base/text.h"
+#include "policy/classes.h"
 #include "policy/policy.h"
 #include "support/support.h"
 
@@ -55,9 +56,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     for (char *rest = input; rest && count < MAX_ENTRIES; count++)
         CHECK(asprintf(&entries[count], SETTING_PREFIX "%s", strsep(&rest, "\n")) > 0);
     errors = 0;
-    const bool good = config_read(entries, size % 2);
+    const bool good = environment_read(entries, size % 2);
     CHECK_EQ(errors, !good);
-    config_warn(entries);
+    environment_warn(entries);
     while (count > 0)
         free(entries[--count]);
     free(input);

@@ -4,6 +4,7 @@
 #include <pthread.h>
 #include <stdlib.h>
 
+#include "policy/classes.h"
 #include "policy/simulation.h"
 #include "stats/stats.h"
 

@@ -1,4 +1,5 @@
 /* One case for each rule of pageout and of fat-chance. Pages are single digits. */
+#include "policy/classes.h"
 #include "policy/pageout.h"
 #include "policy/queue.h"
 #include "policy/simulation.h"

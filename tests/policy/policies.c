@@ -1,6 +1,7 @@
 /* Known answers and properties of every policy, through the simulator. */
 #include <stdlib.h>
 
+#include "policy/classes.h"
 #include "policy/queue.h"
 #include "policy/simulation.h"
 

@@ -4,6 +4,7 @@
 
 #include <string.h>
 
+#include "cli/sim/readers.h"
 #include "cli/sim/simulator.h"
 #include "support/support.h"
 

@@ -10,14 +10,14 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-#include "base/config.h"
+#include "base/environment.h"
 #include "base/log.h"
 #include "base/parse.h"
 #include "support/support.h"
 
 #define CHECK_TEXT(actual, expected)                                                               \
     (strcmp(actual, expected) == 0 ? (void)0 : FAIL("'%s' is not '%s'", actual, expected))
-#define READ(preloaded, ...) config_read((char *const[]){__VA_ARGS__, NULL}, preloaded)
+#define READ(preloaded, ...) environment_read((char *const[]){__VA_ARGS__, NULL}, preloaded)
 
 static uint64_t size_of(const char *text)
 {

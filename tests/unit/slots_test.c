@@ -2,10 +2,11 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "base/config.h"
+#include "base/environment.h"
 #include "os/cpu.h"
+#include "os/os.h"
 #include "stats/stats.h"
-#include "store/store.h"
+#include "store/slots.h"
 #include "support/support.h"
 
 #define OWNERS 2000
@@ -14,8 +15,8 @@ static slot_t slots[OWNERS];
 
 static void start(enum mode mode)
 {
-    CHECK(config_load(false));
-    config.mode = mode;
+    CHECK(environment_load(false));
+    config_set_mode(mode);
     stats->peak_managed_bytes = OWNERS * PAGE;
 }
 
@@ -30,8 +31,8 @@ static void check_no_slot_is_shared(void)
         count += *slot != NO_SLOT;
     }
     for (slot_t slot = 1; slot <= OWNERS; slot++)
-        CHECK_EQ(store_slot_in_use(slot), taken[slot]);
-    CHECK_EQ(store_slots_in_use(), count);
+        CHECK_EQ(slots_is_taken(slot), taken[slot]);
+    CHECK_EQ(slots_in_use(), count);
 }
 
 static void churn(enum mode mode)
@@ -45,14 +46,14 @@ static void churn(enum mode mode)
         const uint64_t action = random_next(&seed) % 4;
         const slot_t first = *run;
         if (action == 0)
-            store_release(run, count);
+            slots_release(run, count);
         else
-            CHECK_EQ(store_assign(run, count, action == 1), 0);
+            CHECK_EQ(slots_assign(run, count, action == 1), 0);
         for (uint32_t i = 0; i < count; i++)
             CHECK_EQ(run[i] == NO_SLOT, action == 0);
         CHECK(action < 2 || first == NO_SLOT || *run == first);
         check_no_slot_is_shared();
-        peak = MAX(peak, store_slots_in_use());
+        peak = MAX(peak, slots_in_use());
         CHECK(mode == MODE_FAST || stats->swap_file_bytes == peak * PAGE);
     }
 }
@@ -71,10 +72,10 @@ static void stops_at_the_limit(void)
 {
     start(MODE_FAST);
     config.max_swap = 10 * PAGE;
-    CHECK_EQ(store_assign(slots, 12, false), -EDQUOT);
+    CHECK_EQ(slots_assign(slots, 12, false), -EDQUOT);
     CHECK(slots[9] != NO_SLOT && slots[10] == NO_SLOT && slots[11] == NO_SLOT);
-    store_release(slots, 2);
-    CHECK_EQ(store_assign(slots + 2, 10, false), 0);
+    slots_release(slots, 2);
+    CHECK_EQ(slots_assign(slots + 2, 10, false), 0);
     check_no_slot_is_shared();
 }
 
@@ -83,21 +84,21 @@ static void frozen_while_a_child_lives(void)
     int ends[2];
     char byte;
     start(MODE_EXACT);
-    CHECK(store_assign(slots, 10, false) == 0 && pipe(ends) == 0);
-    store_before_fork();
+    CHECK(slots_assign(slots, 10, false) == 0 && pipe(ends) == 0);
+    slots_before_fork();
     fd_before_fork();
     const pid_t child = (pid_t)syscall(SYS_fork); /* without the pager's own handlers */
     fd_after_fork(child == 0);
-    store_after_fork(child == 0);
+    slots_after_fork(child == 0);
     /* The child's lease ends as it gives up the last inherited slot, so the parent goes first. */
     CHECK(child != 0 || read(ends[0], &byte, 1) == 1);
-    CHECK_EQ(store_assign(slots, 10, false), 0);
+    CHECK_EQ(slots_assign(slots, 10, false), 0);
     for (int i = 0; i < 10; i++)
         CHECK_GE(slots[i], 11);
     if (child == 0)
         _exit(0);
     CHECK(write(ends[1], "", 1) == 1 && wait_for(child) == 0);
-    CHECK_EQ(store_assign(slots + 10, 10, false), 0);
+    CHECK_EQ(slots_assign(slots + 10, 10, false), 0);
     for (int i = 10; i < 20; i++)
         CHECK_LE(slots[i], 10);
 }

@@ -30,7 +30,7 @@ static bool is_in_ram(const struct statfs *system)
 /* As the library chooses. */
 static const char *choose_directory(void)
 {
-    if (config.dir || config.mode == MODE_EXACT)
+    if (config.dir || config.tuning.names_file)
         return config.dir ? config.dir : config.start_dir;
     const char *const candidates[] = {config.start_dir, config.tmp_dir, "/var/tmp"};
     const char *in_ram = NULL;

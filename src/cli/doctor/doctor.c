@@ -8,7 +8,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "base/config.h"
+#include "base/environment.h"
 #include "budget/limit.h"
 #include "budget/tree/ledger.h"
 #include "cli/common/program.h"
@@ -158,8 +158,8 @@ static void check_program(const char *name)
 
 static void check_machine(void)
 {
-    if (config_read(environ, true)) {
-        config_warn(environ);
+    if (environment_read(environ, true)) {
+        environment_warn(environ);
     } else {
         doctor_problem(true, "settings", "correct or unset it; see 'userswap run --help'",
                        "a USERSWAP_ variable has a bad value, so nothing else was tried");

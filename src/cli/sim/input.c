@@ -5,6 +5,7 @@
 
 #include "cli/common/cli.h"
 #include "cli/sim/progress.h"
+#include "cli/sim/readers.h"
 #include "cli/sim/simulator.h"
 #include "os/os.h"
 

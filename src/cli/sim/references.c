@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "cli/common/cli.h"
-#include "cli/sim/readers.h"
 #include "os/os.h"
 
 bool references_fail(struct references *references, const char *format, ...)
@@ -135,7 +134,7 @@ bool references_move(struct references *references, uint64_t from, uint64_t to)
     return true;
 }
 
-static void drop_slots(struct references *references)
+void references_finish(struct references *references)
 {
     free(references->slots);
     references->slots = NULL;
@@ -149,7 +148,7 @@ bool references_free_all(struct references *references)
             !references_add(references, references->slots[i].page, USE_FREE))
             return false;
     }
-    drop_slots(references);
+    references_finish(references);
     return true;
 }
 
@@ -164,25 +163,12 @@ void references_sample(struct references *sample, const struct references *all, 
         if ((scramble(id) >> 32) % rate == 0)
             (void)references_add(sample, id, reference_use(all->items[i]));
     }
-    drop_slots(sample);
-}
-
-bool references_read(struct references *references, FILE *stream, const char *column)
-{
-    *references = (struct references){0};
-    struct source source = {.stream = stream};
-    const bool is_trace = source_starts_with(&source, TRACE_MAGIC, strlen("\x89uswap"));
-    const bool read = is_trace ? recorded_read(references, &source)
-                               : reference_string_read(references, &source, column);
-    drop_slots(references);
-    if (source.error)
-        return references_fail(references, "%s", strerror(source.error));
-    return read;
+    references_finish(sample);
 }
 
 void references_release(struct references *references)
 {
-    drop_slots(references);
+    references_finish(references);
     free(references->items);
     free(references->runs);
     free(references->pages);

@@ -82,11 +82,6 @@ static inline double references_weight(const struct references *references, uint
     return references->runs ? 1.0 / references->runs[position] : 1;
 }
 
-/* Reads either kind of input. `column` picks one from a table, and may be NULL. Like everything
- * here that returns bool, it fails with the place and the cause in `error`. */
-bool references_read(struct references *references, FILE *stream, const char *column);
-void references_release(struct references *references);
-
 /* Every reference to about one page in `rate`, chosen by a hash. */
 void references_sample(struct references *sample, const struct references *all, uint32_t rate);
 
@@ -96,5 +91,9 @@ void references_prefetch(const struct references *references, uint64_t page);
 bool references_move(struct references *references, uint64_t from, uint64_t to);
 bool references_free_all(struct references *references);
 bool references_fail(struct references *references, const char *format, ...) PRINTF_LIKE(2);
+
+/* Frees what only adding references needs. */
+void references_finish(struct references *references);
+void references_release(struct references *references);
 
 #endif

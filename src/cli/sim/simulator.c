@@ -5,6 +5,7 @@
 #include "cli/common/cli.h"
 #include "cli/sim/progress.h"
 #include "os/os.h"
+#include "policy/classes.h"
 
 #define LOOK_AHEAD 16 /* references, whose pages are fetched into the cache */
 

@@ -7,7 +7,7 @@
 #include "pager/reclaim/resident.h"
 #include "pager/reclaim/save.h"
 
-/* Lists the chunk's other pages in `scratch`, claimed, or claims none. Returns how many. */
+/* Lists the chunk's other pages in `others`, claimed, or claims none. Returns how many. */
 static uint32_t claim_others(struct transfer *transfer)
 {
     const page_state mask = (PAGE_SETTLED & ~(page_state)PAGE_DIRTY) | PAGE_PINS;
@@ -17,10 +17,10 @@ static uint32_t claim_others(struct transfer *transfer)
         if (i < transfer->count && transfer->pages[i] == page) {
             i++;
         } else if (page_try_claim(page, mask, PAGE_PLAIN | PAGE_RESIDENT)) {
-            transfer->scratch[count++] = page;
+            transfer->others[count++] = page;
         } else {
             for (uint32_t k = 0; k < count; k++)
-                pages_release(transfer->scratch[k], 1, *state_of(transfer->scratch[k]));
+                pages_release(transfer->others[k], 1, *state_of(transfer->others[k]));
             return 0;
         }
     }
@@ -32,7 +32,7 @@ static bool copy_others(const struct transfer *transfer, uint32_t total)
 {
     bool dirty = false;
     for (uint32_t i = 0, count = 0; i < total; i += count) {
-        const page_t page = transfer->scratch[i];
+        const page_t page = transfer->others[i];
         const page_state state = *state_of(page) & PAGE_SETTLED;
         count = pages_alike(page, chunk_end(page), PAGE_SETTLED);
         engine_insist(pages_change(page, count, state, save_state(state)), page_address(page));

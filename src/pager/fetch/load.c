@@ -5,13 +5,13 @@
 
 #include "base/config.h"
 #include "base/log.h"
-#include "os/cpu.h"
 #include "pager/fetch/absorb.h"
 #include "pager/monitor/observe.h"
 #include "pager/page/carrier.h"
 #include "pager/page/mappings.h"
+#include "pager/reclaim/reclaim.h"
+#include "pager/reclaim/relief.h"
 #include "pager/reclaim/resident.h"
-#include "pager/reclaim/room.h"
 #include "stats/stats.h"
 
 #define MOST_READS_AHEAD 16
@@ -30,23 +30,22 @@ static bool is_whole(const struct transfer *transfer)
     return transfer->completes && transfer->count == CHUNK_PAGES;
 }
 
-/* Claims the absent pages that are like `model`, which is ours already. Returns
- * whether any of them is stored somewhere. */
-static bool claim(struct transfer *transfer, struct window window, page_t model)
+/* Claims the absent pages that are like `model`, which is ours already. */
+static void claim(struct transfer *transfer, struct window window, page_t model)
 {
     const page_state attributes = *state_of(model) & PAGE_ATTRIBUTES;
-    bool stored = attributes & PAGE_FILE;
+    bool stored = false;
     for (page_t page = window.start; page < window.end; page += window.skip + 1) {
         if (page == model || (chunk_find(page) && page_try_claim(page, PAGE_SETTLED, attributes))) {
             transfer->pages[transfer->count++] = page;
-            stored |= *slot_of(page) != NO_SLOT;
+            stored |= page_is_stored(page);
         }
     }
     transfer->completes = window.skip == 0 && transfer->count >= LEAST_TO_COMPLETE &&
                           transfer->count + chunk_of(model)->resident == CHUNK_PAGES &&
                           attributes == PAGE_PLAIN && carrier_unit() == CHUNK_PAGES &&
                           carrier_can_be_placed() && (stored || carrier_pay_for_fresh_chunk());
-    return stored;
+    transfer->stored = stored;
 }
 
 static void let_go(const struct transfer *transfer, uint32_t from)
@@ -55,15 +54,15 @@ static void let_go(const struct transfer *transfer, uint32_t from)
         pages_release(transfer->pages[i], 1, *state_of(transfer->pages[i]));
 }
 
-static bool take_room(struct transfer *transfer, bool stored, bool insist)
+static bool take_room(struct transfer *transfer, bool insist)
 {
-    if (transfer->completes || (stored && transfer->count > 1)) {
+    if (transfer->completes || (transfer->stored && transfer->count > 1)) {
         const uint32_t unit = transfer->completes ? CHUNK_PAGES : carrier_unit();
-        transfer->carrier = transfer->count <= unit ? room_take_carrier(unit) : NULL;
+        transfer->carrier = transfer->count <= unit ? reclaim_take_carrier(unit) : NULL;
         if (!transfer->carrier)
             return false;
     }
-    if (!is_whole(transfer) && !room_take(transfer->count, insist)) {
+    if (!is_whole(transfer) && !reclaim_take(transfer->count, insist)) {
         if (transfer->carrier)
             carrier_set_idle(transfer->carrier);
         return false;
@@ -76,40 +75,17 @@ static void plan_reads(struct transfer *transfer)
 {
     const bool fresh = transfer->carrier && transfer->carrier->fresh;
     for (uint32_t i = 0; i < transfer->count; i++) {
-        uint32_t index = 0;
-        struct store_file *const file = page_home(transfer->pages[i], &index);
-        transfer->request[i] =
-            file ? store_add(&transfer->batch, file, index, buffer_of(transfer, i)) : NO_REQUEST;
-        if (!file && fresh)
+        const page_t page = transfer->pages[i];
+        if (page_is_stored(page))
+            store_add(&transfer->batch, page_for_store(page, buffer_of(transfer, i)));
+        else if (fresh)
             *(volatile char *)buffer_of(transfer, i) = 0; /* no page of a carrier may be missing */
-        else if (!file && transfer->carrier)
+        else if (transfer->carrier)
             memset(buffer_of(transfer, i), 0, PAGE_BYTES);
     }
 }
 
-static int verify(struct transfer *transfer)
-{
-    if (transfer->batch.request_count == 0)
-        return 0;
-    for (uint32_t i = 0; i < transfer->batch.request_count; i++) {
-        if (transfer->batch.requests[i].error)
-            return transfer->batch.requests[i].error;
-    }
-    if (*state_of(transfer->pages[0]) & PAGE_FILE)
-        return 0;
-    for (uint32_t i = 0, count = 0; i < transfer->count; i += count) {
-        count = transfer_alike(transfer, i);
-        cpu_checksum_pages(buffer_of(transfer, i), count, transfer->scratch + i);
-    }
-    for (uint32_t i = 0; i < transfer->count; i++) {
-        if (transfer->request[i] != NO_REQUEST &&
-            transfer->scratch[i] != *sum_of(transfer->pages[i]))
-            return -EBADMSG;
-    }
-    return 0;
-}
-
-static _Noreturn void report_loss(page_t page, const struct store_file *file, int error)
+static _Noreturn void report_loss(page_t page, int error)
 {
     const char *cause = log_error_text(error);
     if (error == -EBADMSG)
@@ -117,7 +93,7 @@ static _Noreturn void report_loss(page_t page, const struct store_file *file, in
     else if (error == -ENODATA)
         cause = "the file was truncated";
     log_fatal(SIGBUS, "cannot read the page at %p back from %s: %s", (void *)page_address(page),
-              file->name, cause);
+              store_name(page_for_store(page, NULL)), cause);
 }
 
 /* Returns how many of the pages, from the first, are in. */
@@ -130,7 +106,7 @@ static uint32_t install(struct transfer *transfer, int *error)
     while (done < transfer->count) {
         const page_t page = transfer->pages[done];
         const uint32_t count = transfer_alike(transfer, done);
-        const char *const source = transfer->batch.request_count ? buffer_of(transfer, done) : NULL;
+        const char *const source = transfer->stored ? buffer_of(transfer, done) : NULL;
         if (!is_whole(transfer))
             *error = engine->install(page_address(page), source, count * PAGE_BYTES, view);
         else if (carrier_place(transfer->carrier, page, view.presence))
@@ -151,10 +127,9 @@ static uint32_t install(struct transfer *transfer, int *error)
 
 static int finish(struct transfer *transfer)
 {
-    store_complete(&transfer->batch);
-    int error = verify(transfer);
+    int error = store_complete(&transfer->batch);
     if (error && transfer->count == 1 && !transfer->finish)
-        report_loss(transfer->pages[0], transfer->batch.requests[0].file, error);
+        report_loss(transfer->pages[0], error);
     const bool absorbed = !error && transfer->completes && absorb_chunk(transfer);
     uint32_t done = absorbed ? transfer->count : 0;
     if (!error && !absorbed)
@@ -173,9 +148,9 @@ static int finish(struct transfer *transfer)
 }
 
 /* Gets room for the claimed pages and plans their reads, or else gives everything back. */
-static bool prepare(struct transfer *transfer, bool stored, enum access access, bool insist)
+static bool prepare(struct transfer *transfer, enum access access, bool insist)
 {
-    if (transfer->count == 0 || !take_room(transfer, stored, insist)) {
+    if (transfer->count == 0 || !take_room(transfer, insist)) {
         let_go(transfer, 0);
         transfer_put(transfer);
         return false;
@@ -185,7 +160,8 @@ static bool prepare(struct transfer *transfer, bool stored, enum access access, 
     if (*state_of(transfer->pages[0]) & PAGE_FILE)
         transfer->writable = access == ACCESS_WRITE && insist;
     else
-        transfer->writable = access == ACCESS_WRITE || (!stored && config.mode == MODE_FAST);
+        transfer->writable =
+            access == ACCESS_WRITE || (!transfer->stored && config.tuning.elides_zeros);
     transfer->finish = NULL;
     plan_reads(transfer);
     return true;
@@ -197,16 +173,16 @@ bool load_pages(page_t page, struct window window, enum access access)
     if (!page_try_claim(page, PAGE_MAPPED | PAGE_RESIDENT, PAGE_MAPPED))
         return false;
     struct transfer *const transfer = transfer_get(INBOUND);
-    const bool stored = claim(transfer, window, page);
+    claim(transfer, window, page);
     const bool alone = transfer->count == 1;
-    if (!prepare(transfer, stored, access, alone))
+    if (!prepare(transfer, access, alone))
         return false;
     const int error = finish(transfer);
     failures = error && alone ? failures + 1 : 0;
     if (failures > 3)
         engine_insist(error, page_address(page));
     if (error == -ENOMEM)
-        mappings_relieve(true);
+        relief_check(true);
     return !error;
 }
 
@@ -219,8 +195,8 @@ void load_ahead(struct window window, enum access access)
     if (model == window.end)
         return;
     struct transfer *const transfer = transfer_get(INBOUND);
-    const bool stored = claim(transfer, window, model);
-    if (!stored || !store_is_asynchronous() || !(*state_of(model) & PAGE_PROT) ||
+    claim(transfer, window, model);
+    if (!transfer->stored || !store_is_asynchronous() || !(*state_of(model) & PAGE_PROT) ||
         (*state_of(model) & PAGE_FILE)) {
         let_go(transfer, 0);
         transfer_put(transfer);
@@ -228,7 +204,7 @@ void load_ahead(struct window window, enum access access)
     }
     if (flight_count(INBOUND) >= MIN(MOST_READS_AHEAD, room.allowance / carrier_unit() / 4))
         flight_finish_oldest(INBOUND);
-    if (!prepare(transfer, stored, access, false))
+    if (!prepare(transfer, access, false))
         return;
     transfer->finish = finish;
     if (store_submit(&transfer->batch))

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "pager/page/carrier.h"
-#include "pager/reclaim/room.h"
+#include "pager/page/room.h"
 
 enum {
     GUESSES = 16,
@@ -20,6 +20,9 @@ enum {
     ODDS = 8,        /* against a fault having continued a stream by chance */
 };
 
+/* For a guess that is used up: as far beyond the arena as, wrapping round, it is before it. */
+#define FAR_FROM_ANY_PAGE (ARENA_PAGES + ARENA_PAGES / 2)
+
 /* One or two faults that may be the start of a stream. */
 struct guess {
     page_t page;
@@ -34,7 +37,7 @@ struct stream {
     uint64_t used_at;
 };
 
-static struct lock lock; /* guards all below */
+static struct lock lock = {.rank = LOCK_STREAMS}; /* guards all below */
 static struct guess guesses[GUESSES];
 static uint32_t next_guess;
 static struct stream streams[STREAMS];
@@ -89,6 +92,12 @@ static bool resize(struct stream *stream, page_t page, bool fresh)
     return stream->direction != 0;
 }
 
+/* A stride of between one page and two lands now on the next page, and now on the one after. */
+static bool is_same_step(int32_t a, int32_t b)
+{
+    return a == b || (labs(a) <= 2 && (a == 2 * b || b == 2 * a));
+}
+
 /* Three faults at equal steps make a stream. Returns that step, or 0. */
 static int32_t confirm_guess(page_t page)
 {
@@ -96,8 +105,8 @@ static int32_t confirm_guess(page_t page)
         const int32_t step = (int32_t)(page - guess->page);
         if (step == 0 || (step != guess->step && labs(step) > LONGEST_STRIDE))
             continue;
-        const bool repeats = step == guess->step || (step * guess->step == 2);
-        *guess = (struct guess){repeats ? NO_PAGE / 4 * 3 : page, step};
+        const bool repeats = is_same_step(step, guess->step);
+        *guess = (struct guess){repeats ? FAR_FROM_ANY_PAGE : page, step};
         return repeats ? step : 0;
     }
     const int32_t leap = (int32_t)(page - guesses[next_guess++ % GUESSES].page);

@@ -5,7 +5,6 @@
 #include "pager/monitor/thrashing.h"
 #include "pager/monitor/working_set.h"
 #include "pager/page/barrier.h"
-#include "pager/reclaim/daemon.h"
 #include "stats/stats.h"
 #include "stats/trace.h"
 
@@ -15,7 +14,6 @@ void observe_load(page_t page, uint32_t count, bool dirty)
     thrashing_note_load(page, count);
     if (config.working_set_ns)
         working_set_note(page, count, true);
-    daemon_start_if_needed();
 }
 
 void observe_reference(page_t page, uint32_t count, bool write)
@@ -55,7 +53,6 @@ void observe_after_fork(void)
 {
     trace_after_fork();
     thrashing_after_fork();
-    daemon_after_fork();
 }
 
 void observe_exit(void)

@@ -6,7 +6,7 @@
 
 #include "base/config.h"
 #include "base/log.h"
-#include "pager/reclaim/room.h"
+#include "pager/page/room.h"
 #include "stats/stats.h"
 
 enum {

@@ -3,7 +3,7 @@
 #include "base/config.h"
 #include "pager/page/barrier.h"
 #include "pager/page/mappings.h"
-#include "pager/reclaim/room.h"
+#include "pager/page/room.h"
 #include "stats/stats.h"
 #include "stats/trace.h"
 

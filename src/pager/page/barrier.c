@@ -8,7 +8,7 @@
 #include "os/os.h"
 
 static _Atomic uint32_t inside, shut;
-static struct lock shut_lock;
+static struct lock shut_lock = {.rank = LOCK_BARRIER};
 static bool *_Atomic prepared; /* in a page that fork wipes */
 
 static _Thread_local uint32_t depth;

@@ -1,8 +1,9 @@
 #include "pager/page/carrier.h"
 
 #include "base/config.h"
+#include "os/forever.h"
 #include "pager/page/mappings.h"
-#include "pager/reclaim/room.h"
+#include "pager/page/room.h"
 #include "stats/stats.h"
 
 enum {
@@ -12,7 +13,7 @@ enum {
     LONGEST_SLOW_RUN = 6,
 };
 
-static struct lock lock;
+static struct lock lock = {.rank = LOCK_CARRIERS};
 static struct carrier *idle; /* lock */
 static struct carrier
     *empty; /* lock; addresses without memory, or with `data` NULL not even that */
@@ -24,7 +25,7 @@ static _Atomic int64_t chunks_to_skip; /* before the next is tried */
 uint32_t carrier_unit(void)
 {
     const uint32_t most = MIN(room.allowance / UNITS_IN_LORM, CHUNK_PAGES);
-    if (config.mode == MODE_EXACT || most < SMALLEST_UNIT)
+    if (!config.tuning.moves_runs || most < SMALLEST_UNIT)
         return 1;
     return 1U << (31 - __builtin_clz(most));
 }

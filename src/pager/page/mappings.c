@@ -2,16 +2,14 @@
 
 #include <fcntl.h>
 
-#include "pager/page/transfer.h"
-#include "pager/reclaim/evict.h"
-#include "pager/reclaim/room.h"
+#include "pager/page/room.h"
 
 #define USUAL_KERNEL_LIMIT 65530
 #define LEAST_RELIEF 64
 
-static struct lock lock;         /* held by the one thread that counts */
-static _Atomic uint32_t splits;  /* since the last count */
-static _Atomic uint32_t allowed; /* splits until the next; 0 before the first */
+static struct lock lock = {.rank = LOCK_MAPPINGS}; /* held by the one thread that counts */
+static _Atomic uint32_t splits;                    /* since the last count */
+static _Atomic uint32_t allowed;                   /* splits until the next; 0 before the first */
 static _Atomic bool crowded;
 static uint32_t programs_own; /* lock; mappings in the arena that eviction does not remove */
 
@@ -21,7 +19,8 @@ uint32_t mappings_kernel_limit(void)
     if (limit == 0) {
         char text[16];
         uint32_t value = 0;
-        os_read_file("/proc/sys/vm/max_map_count", text, sizeof text);
+        if (os_read_file("/proc/sys/vm/max_map_count", text, sizeof text) == -EAGAIN)
+            return USUAL_KERNEL_LIMIT; /* until one of the program's threads asks */
         for (const char *digit = text; *digit >= '0' && *digit <= '9'; digit++)
             value = value * 10 + (uint32_t)(*digit - '0');
         limit = value ? value : USUAL_KERNEL_LIMIT;
@@ -54,7 +53,7 @@ struct census {
 static bool read_census(struct census *census)
 {
     static char text[16 * PAGE_BYTES];
-    const long fd = os_call(SYS_openat, AT_FDCWD, "/proc/self/maps", O_RDONLY | O_CLOEXEC);
+    const long fd = os_open("/proc/self/maps", O_RDONLY | O_CLOEXEC);
     if (fd < 0)
         return false;
     uintptr_t address = 0;
@@ -87,40 +86,7 @@ static int64_t headroom(uint32_t *ours)
     return left * 3 / 4 - (census.ours - programs_own);
 }
 
-static bool evict_about(uint32_t pages)
-{
-    bool more = true;
-    for (uint32_t done = 0; more && done < pages; done += TRANSFER_PAGES) {
-        evict_retry_now(); /* a batch may fail for want of a mapping, and the next free some */
-        more = evict_pages(MIN(pages - done, TRANSFER_PAGES));
-        flight_finish_all();
-    }
-    return more;
-}
-
-/* The policy will take these for pages that were not referenced. */
-static bool reveal_about(uint32_t runs)
-{
-    for (page_t page = 0, count = 0; runs > 0; page += MAX(count, 1)) {
-        page = chunk_next(page, ARENA_PAGES);
-        if (page == ARENA_PAGES)
-            return false;
-        const page_state state = *state_of(page) & PAGE_SETTLED;
-        count = 0;
-        while ((state & PAGE_HIDDEN) && page + count < chunk_end(page) &&
-               page_try_claim(page + count, PAGE_SETTLED, state))
-            count++;
-        if (count == 0)
-            continue;
-        const page_state open = state & ~(page_state)PAGE_HIDDEN;
-        const bool done = pages_change(page, count, state, open) == 0;
-        pages_release(page, count, done ? open : state);
-        runs -= done;
-    }
-    return true;
-}
-
-void mappings_relieve(bool now)
+void mappings_count(bool now, mappings_relief *relieve)
 {
     if (!now && !count_is_due())
         return;
@@ -129,10 +95,10 @@ void mappings_relieve(bool now)
         const int64_t margin = mappings_kernel_limit() / 8;
         uint32_t ours = 0;
         int64_t spare = headroom(&ours);
-        /* Dense pages free no mappings, so each round that falls short evicts more. */
+        /* Dense pages free no mappings, so each round that falls short does more. */
         for (int64_t effort = 1; spare < 0; effort *= 2) {
             const uint32_t wanted = (uint32_t)MAX(effort * -spare, LEAST_RELIEF);
-            const bool more = engine->splits_mappings ? evict_about(wanted) : reveal_about(wanted);
+            const bool more = relieve(wanted);
             spare = headroom(&ours);
             if (!more || wanted / 2 > room.used) { /* every page has had its turn */
                 programs_own = ours;

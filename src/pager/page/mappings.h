@@ -15,8 +15,11 @@ void mappings_note_split(void);
 /* Whether there is room for splits that we can do without. */
 bool mappings_have_room(void);
 
-/* Counts the mappings if they may be too many, or if `now` is set, and evicts until they are not.
- * Where only hidden pages cost mappings, it opens those instead. The caller holds no claim. */
-void mappings_relieve(bool now);
+/* Removes about that many mappings. Returns false if it can do no more. */
+typedef bool mappings_relief(uint32_t wanted);
+
+/* Counts the mappings if they may be too many, or if `now` is set, and calls `relieve` until they
+ * are not. */
+void mappings_count(bool now, mappings_relief *relieve);
 
 #endif

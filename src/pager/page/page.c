@@ -1,20 +1,18 @@
 #include "pager/page/page.h"
 
+#include "os/forever.h"
 #include "os/lock.h"
-#include "pager/page/transfer.h"
 #include "stats/stats.h"
 
 struct node_directory page_directory;
 
-struct store_file *page_home(page_t page, uint32_t *index)
+struct store_page page_for_store(page_t page, void *data)
 {
     const struct chunk *const chunk = chunk_of(page);
-    if (chunk->states[page_index(page)] & PAGE_FILE) {
-        *index = page - chunk->file_start;
-        return chunk->file;
-    }
-    const slot_t slot = chunk->slots[page_index(page)];
-    return slot == NO_SLOT ? NULL : store_locate(slot, index);
+    ASSERT(*state_of(page) & PAGE_BUSY);
+    if (*state_of(page) & PAGE_FILE)
+        return (struct store_page){data, .file = chunk->file, .offset = page - chunk->file_start};
+    return (struct store_page){data, .record = record_of(page)};
 }
 
 struct chunk *chunk_create(page_t page)
@@ -54,35 +52,6 @@ bool page_try_claim(page_t page, page_state mask, page_state value)
             return true;
     }
     return false;
-}
-
-page_state page_wait(page_t page)
-{
-    _Atomic page_state *const word = state_of(page);
-    for (;;) {
-        page_state state = *word;
-        if (!(state & PAGE_BUSY))
-            return state;
-        /* Announcing ourselves first means that a transfer which takes off after we have looked
-         * changes the word, and so cannot be slept through. */
-        if (!atomic_compare_exchange_strong(word, &state, state | PAGE_WAITERS))
-            continue;
-        if (!(state & PAGE_IN_FLIGHT) || !flight_finish_page(page))
-            futex_wait(word, state | PAGE_WAITERS);
-    }
-}
-
-uint32_t pages_claim_run(page_t page, page_t end)
-{
-    page_state state = 0;
-    do
-        state = page_wait(page) & PAGE_SETTLED;
-    while (!page_try_claim(page, PAGE_SETTLED, state));
-    uint32_t count = 1;
-    end = MIN(end, chunk_end(page));
-    while (page + count < end && page_try_claim(page + count, PAGE_SETTLED, state))
-        count++;
-    return count;
 }
 
 uint32_t pages_alike(page_t page, page_t end, page_state mask)
@@ -132,14 +101,52 @@ static void replace_bits(_Atomic page_state *word, page_state old_bits, page_sta
         futex_wake_all(word);
 }
 
+/* What can be told of the invariants from one page, as its claim ends. */
+static void check_release(page_t page, page_state settled)
+{
+    const page_state state = *state_of(page);
+    const bool resident = settled & PAGE_RESIDENT;
+    ASSERT(state & PAGE_BUSY);
+    ASSERT(resident || !(settled & PAGE_CONTENT));
+    ASSERT((settled & PAGE_MAPPED) || !(settled & PAGE_SETTLED));
+    ASSERT((settled & (PAGE_MAPPED | PAGE_FILE)) == PAGE_MAPPED || !store_holds(record_of(page)));
+    ASSERT(resident || !(state & PAGE_PARKED));
+    ASSERT(!(state & PAGE_HELD) || !(settled & ~state & PAGE_HIDDEN));
+    ASSERT(chunk_of(page)->resident <= CHUNK_PAGES);
+}
+
 void pages_release(page_t page, uint32_t count, page_state settled)
 {
     _Atomic page_state *const states = state_of(page);
-    for (uint32_t i = 0; i < count; i++)
+    ASSERT(page_index(page) + count <= CHUNK_PAGES);
+    for (uint32_t i = 0; i < count; i++) {
+        check_release(page + i, settled);
         replace_bits(&states[i], PAGE_SETTLED | PAGE_BUSY | PAGE_IN_FLIGHT, settled & PAGE_SETTLED);
+    }
 }
 
 void page_mark_in_flight(page_t page)
 {
+    ASSERT(*state_of(page) & PAGE_BUSY);
     replace_bits(state_of(page), 0, PAGE_IN_FLIGHT);
+}
+
+page_state page_pin(page_t page)
+{
+    _Atomic page_state *const word = state_of(page);
+    page_state state = *word;
+    while ((state & PAGE_PINS) != PAGE_PINS &&
+           !atomic_compare_exchange_weak(word, &state, state + PAGE_PIN))
+        continue;
+    return state;
+}
+
+page_state page_unpin(page_t page)
+{
+    _Atomic page_state *const word = state_of(page);
+    page_state state = *word;
+    while ((state & PAGE_PINS) != 0 && (state & PAGE_PINS) != PAGE_PINS &&
+           !atomic_compare_exchange_weak(word, &state, state - PAGE_PIN))
+        continue;
+    return state;
 }

@@ -1,8 +1,8 @@
 /* What is known about each page, found by address without a lock.
  *
- * Invariants (pager_check tests them):
- *  1. Only the thread that set BUSY changes a page's mapping, slot, checksum or CONTENT bits.
- *  2. A page that is not RESIDENT has its contents in its file, in its slot, or else is all zeros.
+ * Invariants (the debug build asserts them as claims end, and pager_check over all pages):
+ *  1. Only the thread that set BUSY changes a page's mapping, record or CONTENT bits.
+ *  2. A page that is not RESIDENT has its contents in the store, or else is all zeros.
  *     So has a resident one that is not DIRTY, and writes to it fault.
  *  3. A resident page that is not BUSY is known to the policy or else PARKED, never both.
  *  4. A pinned or HELD page is never claimed for eviction, cleaning or hiding.
@@ -46,8 +46,7 @@ enum {
 struct chunk {
     struct policy_node nodes[CHUNK_PAGES]; /* first: the policy's directory leads here too */
     _Atomic page_state states[CHUNK_PAGES];
-    slot_t slots[CHUNK_PAGES];
-    uint32_t sums[CHUNK_PAGES];                 /* of what the slots hold */
+    struct store_record records[CHUNK_PAGES];
     uint32_t stamps[CHUNK_PAGES / STAMP_PAGES]; /* thrashing.c */
     _Atomic uint8_t history[CHUNK_PAGES];       /* working_set.c */
     struct store_file *file; /* of its PAGE_FILE pages; such regions start on a chunk */
@@ -111,14 +110,9 @@ static inline _Atomic page_state *state_of(page_t page)
     return &chunk_of(page)->states[page_index(page)];
 }
 
-static inline slot_t *slot_of(page_t page)
+static inline struct store_record *record_of(page_t page)
 {
-    return &chunk_of(page)->slots[page_index(page)];
-}
-
-static inline uint32_t *sum_of(page_t page)
-{
-    return &chunk_of(page)->sums[page_index(page)];
+    return &chunk_of(page)->records[page_index(page)];
 }
 
 static inline page_state page_peek(page_t page)
@@ -151,8 +145,14 @@ static inline struct view state_view(page_state state)
     return view;
 }
 
-/* The file and index where a claimed page is stored, or NULL if it is all zeros there. */
-struct store_file *page_home(page_t page, uint32_t *index);
+/* Whether a page has contents in the store, rather than all zeros. A hint unless it is claimed. */
+static inline bool page_is_stored(page_t page)
+{
+    return (*state_of(page) & PAGE_FILE) || store_holds(record_of(page));
+}
+
+/* A claimed page as the store knows it, with its contents at `data`. */
+struct store_page page_for_store(page_t page, void *data);
 
 /* Makes an empty chunk, which chunk_publish lets others find. Both need the map lock. */
 struct chunk *chunk_create(page_t page);
@@ -163,14 +163,6 @@ page_t chunk_next(page_t page, page_t end);
 
 /* Sets BUSY if it was clear and (state & mask) == value. */
 bool page_try_claim(page_t page, page_state mask, page_state value);
-
-/* Waits until the page is not busy, finishing its transfer if that is in flight, and returns its
- * state. The caller holds no claim, and not room.lock. */
-page_state page_wait(page_t page);
-
-/* Claims the page, waiting as above, and as many like it before `end` in its chunk as need no
- * wait. Returns how many. */
-uint32_t pages_claim_run(page_t page, page_t end);
 
 /* How many pages from this one, before `end` and in its chunk, agree under `mask`. */
 uint32_t pages_alike(page_t page, page_t end, page_state mask);
@@ -190,5 +182,10 @@ void pages_release(page_t page, uint32_t count, page_state settled);
 
 /* Has the waiters of a claimed page come and finish its transfer. */
 void page_mark_in_flight(page_t page);
+
+/* A pin keeps the page from being evicted once it is resident. Both return the state before. After
+ * the second, a PARKED page must go to resident_unpark. */
+page_state page_pin(page_t page);
+page_state page_unpin(page_t page);
 
 #endif

@@ -4,10 +4,10 @@
 
 #include "base/log.h"
 #include "os/lock.h"
-#include "pager/reclaim/room.h"
+#include "pager/page/room.h"
 #include "stats/stats.h"
 
-static struct lock lock;
+static struct lock lock = {.rank = LOCK_TRANSFERS};
 static struct transfer *spare;      /* lock */
 static struct transfer *flights[2]; /* lock; oldest first */
 static _Atomic uint32_t counts[2];
@@ -104,7 +104,7 @@ static struct transfer **find(struct transfer **link, page_t page)
     return NULL;
 }
 
-bool flight_finish_page(page_t page)
+static bool flight_finish_page(page_t page)
 {
     lock_acquire(&lock);
     return land(find(&flights[*state_of(page) & PAGE_RESIDENT ? OUTBOUND : INBOUND], page));
@@ -127,4 +127,34 @@ void flight_finish_all(void)
 {
     while (flight_finish_oldest(OUTBOUND) || flight_finish_oldest(INBOUND))
         continue;
+}
+
+page_state page_wait(page_t page)
+{
+    _Atomic page_state *const word = state_of(page);
+    ASSERT(!lock_is_held(LOCK_ROOM));
+    for (;;) {
+        page_state state = *word;
+        if (!(state & PAGE_BUSY))
+            return state;
+        /* Announcing ourselves first means that a transfer which takes off after we have looked
+         * changes the word, and so cannot be slept through. */
+        if (!atomic_compare_exchange_strong(word, &state, state | PAGE_WAITERS))
+            continue;
+        if (!(state & PAGE_IN_FLIGHT) || !flight_finish_page(page))
+            futex_wait(word, state | PAGE_WAITERS);
+    }
+}
+
+uint32_t pages_claim_run(page_t page, page_t end)
+{
+    page_state state = 0;
+    do
+        state = page_wait(page) & PAGE_SETTLED;
+    while (!page_try_claim(page, PAGE_SETTLED, state));
+    uint32_t count = 1;
+    end = MIN(end, chunk_end(page));
+    while (page + count < end && page_try_claim(page + count, PAGE_SETTLED, state))
+        count++;
+    return count;
 }

@@ -5,8 +5,8 @@
 #include "engine/keep_open.h"
 #include "pager/page/carrier.h"
 #include "pager/page/mappings.h"
+#include "pager/page/room.h"
 #include "pager/reclaim/resident.h"
-#include "pager/reclaim/room.h"
 #include "pager/reclaim/save.h"
 #include "stats/stats.h"
 
@@ -86,7 +86,7 @@ static uint32_t withdraw(struct transfer *transfer, struct iovec *ranges)
 /* Returns how many pages went. */
 static uint32_t discard(struct transfer *transfer)
 {
-    struct iovec *const ranges = transfer->batch.pieces; /* the batch is done with them */
+    struct iovec *const ranges = transfer->ranges;
     const uint32_t range_count = withdraw(transfer, ranges);
     engine_discard(ranges, range_count);
     uint32_t total = 0;
@@ -102,7 +102,7 @@ static uint32_t discard(struct transfer *transfer)
 static int finish(struct transfer *transfer)
 {
     const int error = save_end(transfer);
-    if (!error && transfer->batch.request_count > 0)
+    if (!error && store_reached_disk(&transfer->batch))
         swap_failing = false;
     const bool recycled = recycle_carrier(transfer);
     const uint32_t gone = recycled ? CHUNK_PAGES : discard(transfer);
@@ -147,11 +147,7 @@ void evict_retry_now(void)
     retry_at = 0;
 }
 
-bool evict_is_stuck(void)
+bool evict_is_failing(void)
 {
-    if (!swap_failing)
-        return false;
-    evict_retry_now();
-    room_trim();
-    return swap_failing && room.used > room.allowance;
+    return swap_failing;
 }

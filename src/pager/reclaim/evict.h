@@ -11,8 +11,8 @@ bool evict_pages(uint32_t wanted);
 /* Cleans the pages that the policy has asked to have flushed. */
 void evict_flush(void);
 
-/* Whether the LORM is exceeded because the swap file cannot be written, even on trying again. */
-bool evict_is_stuck(void);
+/* Whether the latest write to the swap file failed. */
+bool evict_is_failing(void);
 
 /* Ends the pause that follows a batch which freed nothing. */
 void evict_retry_now(void);

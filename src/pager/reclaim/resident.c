@@ -1,8 +1,9 @@
 #include "pager/reclaim/resident.h"
 
+#include "pager/monitor/working_set.h"
 #include "pager/page/mappings.h"
-#include "pager/reclaim/daemon.h"
-#include "pager/reclaim/room.h"
+#include "pager/page/room.h"
+#include "pager/reclaim/runs.h"
 #include "stats/stats.h"
 
 #define PAUSE_POLL_NS 20000
@@ -10,6 +11,7 @@
 #define MOST_BUSY_VICTIMS CHUNK_PAGES
 
 struct policy resident_policy;
+static _Atomic bool has_scans;
 
 /* All under room.lock. */
 static struct {
@@ -21,9 +23,15 @@ static page_t to_flush[TRANSFER_PAGES];
 static _Atomic uint32_t flush_count;
 static uint64_t paused_until;
 
+static void lock(void)
+{
+    lock_acquire(&room.lock);
+    resident_policy.capacity = room.allowance;
+}
+
 static void unlock(void)
 {
-    daemon_publish_queues();
+    runs_publish_queues(&resident_policy);
     lock_release(&room.lock);
 }
 
@@ -66,9 +74,12 @@ static void flush(void *context, page_t page)
 
 void resident_set_policy(const struct policy_class *class)
 {
-    const struct policy_host host = {
-        .watch = watch, .is_dirty = is_dirty, .flush = flush, .report = daemon_report};
-    lock_acquire(&room.lock);
+    const struct policy_host host = {.watch = watch,
+                                     .is_dirty = is_dirty,
+                                     .flush = flush,
+                                     .context = &resident_policy,
+                                     .report = runs_report};
+    lock();
     /* The nodes' own links keep the order while no policy owns them. */
     page_t first = NO_PAGE, *link = &first;
     while (resident_policy.class && (*link = policy_drain(&resident_policy)) != NO_PAGE)
@@ -81,15 +92,24 @@ void resident_set_policy(const struct policy_class *class)
         class->admit(&resident_policy, page);
     }
     stats_set_policy(class->name);
-    daemon_policy_changed(class);
+    has_scans = class->scan != NULL;
+    working_set_policy_changed(class);
     unlock();
+}
+
+static bool is_queued(page_t page)
+{
+    const uint8_t queue = node_of(&page_directory, page)->queue;
+    return queue != 0 && queue != 1 + QUEUE_GHOST;
 }
 
 void resident_admit(page_t page, uint32_t count, page_state settled)
 {
-    lock_acquire(&room.lock);
-    for (uint32_t i = 0; i < count; i++)
+    lock();
+    for (uint32_t i = 0; i < count; i++) {
+        ASSERT(!is_queued(page + i) && !(*state_of(page + i) & PAGE_PARKED));
         resident_policy.class->admit(&resident_policy, page + i);
+    }
     const uint32_t ahead = resident_policy.read_ahead;
     resident_policy.read_ahead =
         count > 1 ? MIN(ahead + count, MOST_READ_AHEAD) : ahead - MIN(ahead, 4);
@@ -106,7 +126,7 @@ static void forget(page_t page)
 
 void resident_forget(page_t page, uint32_t count)
 {
-    lock_acquire(&room.lock);
+    lock();
     for (uint32_t i = 0; i < count; i++)
         forget(page + i);
     unlock();
@@ -114,7 +134,7 @@ void resident_forget(page_t page, uint32_t count)
 
 void resident_touch(page_t page, uint32_t count)
 {
-    lock_acquire(&room.lock);
+    lock();
     for (const page_t end = page + count; resident_policy.class->touch && page < end; page++) {
         if (!(*state_of(page) & PAGE_PARKED))
             resident_policy.class->touch(&resident_policy, page);
@@ -124,7 +144,7 @@ void resident_touch(page_t page, uint32_t count)
 
 void resident_unpark(page_t page, uint32_t count)
 {
-    lock_acquire(&room.lock);
+    lock();
     for (const page_t end = page + count; page < end; page++) {
         if ((page_peek(page) & (PAGE_PARKED | PAGE_FIXED)) == PAGE_PARKED) {
             *state_of(page) &= ~(page_state)PAGE_PARKED;
@@ -194,6 +214,7 @@ static uint32_t choose(struct transfer *transfer, uint32_t wanted)
             break;
         }
         if (page_try_claim(page, PAGE_FIXED, 0)) {
+            ASSERT(*state_of(page) & PAGE_RESIDENT);
             transfer->pages[transfer->count++] = page;
             if (huge) {
                 hide_pending();
@@ -211,7 +232,7 @@ static uint32_t choose(struct transfer *transfer, uint32_t wanted)
 
 bool resident_take_victims(struct transfer *transfer, uint32_t wanted)
 {
-    lock_acquire(&room.lock);
+    lock();
     if (paused_until && os_now_ns() >= paused_until)
         paused_until = 0;
     const bool try_later = paused_until || choose(transfer, wanted) > 0;
@@ -220,15 +241,20 @@ bool resident_take_victims(struct transfer *transfer, uint32_t wanted)
         room_begin_move();
     }
     unlock();
-    daemon_log_runs();
+    runs_log();
     if (transfer->count == 0 && try_later)
         os_sleep_ns(PAUSE_POLL_NS);
     return transfer->count > 0 || try_later;
 }
 
+bool resident_has_scans(void)
+{
+    return has_scans;
+}
+
 void resident_scan(void)
 {
-    lock_acquire(&room.lock);
+    lock();
     if (resident_policy.class->scan)
         resident_policy.class->scan(&resident_policy);
     hide_pending();
@@ -242,7 +268,7 @@ bool resident_has_flushes(void)
 
 void resident_take_flushes(struct transfer *transfer)
 {
-    lock_acquire(&room.lock);
+    lock();
     for (uint32_t i = 0; i < flush_count; i++) {
         if (page_try_claim(to_flush[i], PAGE_FIXED | PAGE_DIRTY, PAGE_DIRTY))
             transfer->pages[transfer->count++] = to_flush[i];
@@ -253,7 +279,7 @@ void resident_take_flushes(struct transfer *transfer)
 
 void resident_pause(uint64_t duration)
 {
-    lock_acquire(&room.lock);
+    lock();
     paused_until = MAX(paused_until, os_now_ns() + duration);
     unlock();
 }

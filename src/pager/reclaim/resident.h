@@ -25,6 +25,7 @@ void resident_unpark(page_t page, uint32_t count);
 bool resident_take_victims(struct transfer *transfer, uint32_t wanted);
 
 /* The policy's periodic run, if it has one. */
+bool resident_has_scans(void);
 void resident_scan(void);
 
 /* Claims the dirty pages that the policy wants cleaned. */

@@ -1,10 +1,6 @@
 #include "pager/reclaim/save.h"
 
-#include "base/config.h"
-#include "os/cpu.h"
 #include "pager/page/mappings.h"
-
-#define SLOTS_FOR_EACH_BREAK 16
 
 page_state save_state(page_state settled)
 {
@@ -25,95 +21,35 @@ void save_restore(page_t page, uint32_t count, page_state settled)
     engine_insist(pages_change(page, count, save_state(settled), settled), page_address(page));
 }
 
-static bool is_zero(const char *data)
-{
-    typedef uint64_t __attribute__((may_alias)) word;
-    for (const word *at = (const word *)data; at < (const word *)(data + PAGE_BYTES); at += 8) {
-        if (at[0] | at[1] | at[2] | at[3] | at[4] | at[5] | at[6] | at[7])
-            return false;
-    }
-    return true;
-}
-
 static bool is_readable(page_state state)
 {
     return state & PROT_READ_WRITE;
 }
 
-/* `request` marks the pages that are to be written, until they are given one. */
-static void select_run(struct transfer *transfer, uint32_t i, uint32_t count)
+static int write_now(page_t page, char *staging)
+{
+    if (is_readable(*state_of(page)))
+        return store_write_page(page_for_store(page, page_address(page)));
+    /* A page that the program has closed must stay closed, so it is copied out by force. */
+    const int error = engine_force(page_address(page), staging, PAGE_BYTES, false);
+    return error ? error : store_write_page(page_for_store(page, staging));
+}
+
+static void add_run(struct transfer *transfer, uint32_t i, uint32_t count)
 {
     const page_t first = transfer->pages[i];
     const page_state state = *state_of(first) & PAGE_SETTLED;
     const int error = state & PAGE_DIRTY ? pages_change(first, count, state, save_state(state)) : 0;
-    const bool drops_zeros = config.mode == MODE_FAST && !(state & PAGE_FILE) && is_readable(state);
-    for (uint32_t k = 0; k < count; k++) {
-        transfer->error[i + k] = (int16_t)error;
-        transfer->request[i + k] = NO_REQUEST;
+    for (page_t page = first; page < first + count; page++, i++) {
+        transfer->error[i] = (int16_t)error;
+        transfer->item[i] = NOT_IN_BATCH;
         if (error || !(state & PAGE_DIRTY))
             continue;
-        if (!drops_zeros || !is_zero(page_address(first + k)))
-            transfer->request[i + k] = 0;
-        else if (*slot_of(first + k) != NO_SLOT)
-            store_release(slot_of(first + k), 1);
-    }
-}
-
-static bool needs_slot(const struct transfer *transfer, uint32_t i)
-{
-    return transfer->request[i] != NO_REQUEST && !(*state_of(transfer->pages[i]) & PAGE_FILE);
-}
-
-static void assign_slots(struct transfer *transfer)
-{
-    slot_t *const slots = transfer->scratch;
-    uint32_t count = 0, breaks = 0;
-    for (uint32_t i = 0; i < transfer->count; i++) {
-        if (!needs_slot(transfer, i))
-            continue;
-        slots[count] = *slot_of(transfer->pages[i]);
-        /* Neighbours in memory whose slots are not: they would be read back one by one. */
-        if (count > 0 && transfer->pages[i] == transfer->pages[i - 1] + 1)
-            breaks += slots[count] != slots[count - 1] + 1;
-        count++;
-    }
-    if (count == 0)
-        return;
-    const bool regroup = config.mode == MODE_FAST && breaks > count / SLOTS_FOR_EACH_BREAK + 1;
-    const int error = store_assign(slots, count, regroup);
-    for (uint32_t i = 0, k = 0; i < transfer->count; i++) {
-        if (!needs_slot(transfer, i))
-            continue;
-        *slot_of(transfer->pages[i]) = slots[k];
-        if (slots[k++] == NO_SLOT) {
-            transfer->error[i] = (int16_t)error;
-            transfer->request[i] = NO_REQUEST;
-        }
-    }
-}
-
-/* A page that the program has closed must stay closed, so it is copied out by force. */
-static int write_copy(page_t page, char *copy)
-{
-    uint32_t index = 0;
-    struct store_file *const file = page_home(page, &index);
-    const int error = engine_force(page_address(page), copy, PAGE_BYTES, false);
-    if (error)
-        return error;
-    cpu_checksum_pages(copy, 1, sum_of(page));
-    return store_write_page(file, index, copy);
-}
-
-static void add_to_batch(struct transfer *transfer, uint32_t i)
-{
-    const page_t page = transfer->pages[i];
-    if (is_readable(*state_of(page))) {
-        uint32_t index = 0;
-        struct store_file *const file = page_home(page, &index);
-        transfer->request[i] = store_add(&transfer->batch, file, index, page_address(page));
-    } else {
-        transfer->error[i] = (int16_t)write_copy(page, transfer->page);
-        transfer->request[i] = NO_REQUEST;
+        if (is_readable(state))
+            transfer->item[i] =
+                store_add(&transfer->batch, page_for_store(page, page_address(page)));
+        else
+            transfer->error[i] = (int16_t)write_now(page, transfer->page);
     }
 }
 
@@ -121,18 +57,7 @@ void save_begin(struct transfer *transfer)
 {
     for (uint32_t i = 0, count = 0; i < transfer->count; i += count) {
         count = transfer_alike(transfer, i);
-        select_run(transfer, i, count);
-    }
-    assign_slots(transfer);
-    for (uint32_t i = 0; i < transfer->count; i++) {
-        if (transfer->request[i] != NO_REQUEST)
-            add_to_batch(transfer, i);
-    }
-    for (uint32_t i = 0; i < transfer->batch.piece_count; i++) {
-        const struct iovec piece = transfer->batch.pieces[i];
-        const page_t end = page_at(piece.iov_base) + (page_t)(piece.iov_len / PAGE_BYTES);
-        for (page_t page = page_at(piece.iov_base); page < end; page = chunk_end(page))
-            cpu_checksum_pages(page_address(page), MIN(end, chunk_end(page)) - page, sum_of(page));
+        add_run(transfer, i, count);
     }
 }
 
@@ -141,8 +66,8 @@ int save_end(struct transfer *transfer)
     store_complete(&transfer->batch);
     int first_error = 0;
     for (uint32_t i = 0; i < transfer->count; i++) {
-        if (transfer->request[i] != NO_REQUEST)
-            transfer->error[i] = (int16_t)transfer->batch.requests[transfer->request[i]].error;
+        if (transfer->item[i] != NOT_IN_BATCH)
+            transfer->error[i] = (int16_t)store_error(&transfer->batch, transfer->item[i]);
         if (!first_error)
             first_error = transfer->error[i];
     }
@@ -179,17 +104,11 @@ static int save_pinned(page_t page)
     int error = 0;
     page_state open = state;
     if ((state & PAGE_DIRTY) && (state & PAGE_FILE)) {
-        uint32_t index = 0;
-        struct store_file *const file = page_home(page, &index);
         if (pages_change(page, 1, state, state & ~(page_state)PAGE_HIDDEN) == 0)
             open &= ~(page_state)PAGE_HIDDEN;
-        if (is_readable(state)) {
-            error = store_write_page(file, index, page_address(page));
-        } else {
-            struct transfer *const staging = transfer_get(OUTBOUND);
-            error = write_copy(page, staging->page);
-            transfer_put(staging);
-        }
+        struct transfer *const staging = transfer_get(OUTBOUND);
+        error = write_now(page, staging->page);
+        transfer_put(staging);
     }
     pages_release(page, 1, open);
     return error;

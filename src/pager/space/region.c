@@ -3,12 +3,13 @@
 #include <signal.h>
 
 #include "base/log.h"
+#include "os/forever.h"
 #include "os/lock.h"
 #include "pager/page/barrier.h"
 #include "stats/stats.h"
 
 struct tree region_tree;
-static struct lock lock;
+static struct lock lock = {.rank = LOCK_REGIONS};
 static struct span *spare; /* linked through child[0] */
 static uint32_t spare_count;
 
@@ -64,12 +65,14 @@ static uint64_t managed_bytes(const struct region *region)
 
 void region_add(page_t start, page_t end, const struct region_attributes *is)
 {
+    ASSERT(lock_is_held(LOCK_REGIONS) || lock_is_held(LOCK_BARRIER));
+    ASSERT(spare_count > 0 && start < end && !region_in(start, end));
     struct region *const region = (struct region *)spare;
     spare = spare->child[0];
     spare_count--;
     *region = (struct region){.span = {.start = start, .end = end}, .is = *is};
     if (is->file)
-        store_hold_mapped(is->file);
+        mapped_hold(is->file);
     tree_insert(&region_tree, &region->span);
     stats->managed_bytes += managed_bytes(region);
 }
@@ -79,7 +82,7 @@ void region_delete(struct region *region)
     stats->managed_bytes -= managed_bytes(region);
     tree_remove(&region_tree, &region->span);
     if (region->is.file)
-        store_close_mapped(region->is.file);
+        mapped_close(region->is.file);
     recycle(&region->span);
 }
 
@@ -178,38 +181,4 @@ page_state region_settled_state(page_t page)
     const page_state state = *state_of(page);
     region_unlock();
     return state;
-}
-
-size_t pager_block_size(const void *address, enum region_kind kind)
-{
-    if (!arena_contains(address) || (uintptr_t)address % PAGE_BYTES != 0)
-        return 0;
-    const page_t start = page_at(address);
-    page_t end = start;
-    region_lock();
-    for (const struct region *region = region_in(end, end + 1);
-         region && region->is.kind == kind && region->is.origin == start;
-         region = region_in(end, end + 1))
-        end = region->span.end;
-    region_unlock();
-    return (end - start) * PAGE_BYTES;
-}
-
-bool pager_query(const void *address, struct region_info *info)
-{
-    if ((uintptr_t)address >= ARENA_END)
-        return false;
-    region_lock();
-    const struct region *const region =
-        region_in(arena_contains(address) ? page_at(address) : 0, ARENA_PAGES);
-    if (region)
-        *info = (struct region_info){
-            .start = page_address(region->span.start),
-            .size = (region->span.end - region->span.start) * PAGE_BYTES,
-            .prot = region->is.prot,
-            .traits = region->is.traits,
-            .kind = region->is.kind,
-        };
-    region_unlock();
-    return region != NULL;
 }

@@ -5,7 +5,7 @@
 #define USERSWAP_PAGER_SPACE_REGION_H
 
 #include "pager/page/page.h"
-#include "pager/pager.h"
+#include "pager/space/kinds.h"
 #include "pager/space/tree.h"
 
 struct region_attributes {

@@ -1,4 +1,4 @@
-#include "service/thread.h"
+#include "os/thread.h"
 
 #include <linux/futex.h>
 #include <sys/mman.h>

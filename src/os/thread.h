@@ -1,6 +1,6 @@
 /* A thread made without glibc. One caller at a time, with signals blocked. */
-#ifndef USERSWAP_SERVICE_THREAD_H
-#define USERSWAP_SERVICE_THREAD_H
+#ifndef USERSWAP_OS_THREAD_H
+#define USERSWAP_OS_THREAD_H
 
 #include <stdatomic.h>
 #include <stdbool.h>
@@ -22,7 +22,7 @@ int thread_start(struct thread *thread, void (*body)(void));
 /* Waits until the kernel no longer counts it among the process's threads. */
 void thread_join(struct thread *thread);
 
-/* In a forked child, where it does not exist. */
+/* Frees its memory: once it has ended, or in a forked child, where it does not exist. */
 void thread_forget(struct thread *thread);
 
 static inline bool thread_is_running(const struct thread *thread)

@@ -1,6 +1,4 @@
 /* What happens when a signal arrives: the library has its turn, and then the program. */
-#include "signal/trap.h"
-
 #include <sys/mman.h>
 
 #include "os/cpu.h"

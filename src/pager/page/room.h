@@ -1,6 +1,6 @@
-/* Room under the LORM. It is taken before memory is used, and made by evicting. */
-#ifndef USERSWAP_PAGER_RECLAIM_ROOM_H
-#define USERSWAP_PAGER_RECLAIM_ROOM_H
+/* Room under the LORM. It is taken before memory is used; reclaim.h makes more. */
+#ifndef USERSWAP_PAGER_PAGE_ROOM_H
+#define USERSWAP_PAGER_PAGE_ROOM_H
 
 #include "os/lock.h"
 #include "pager/page/page.h"
@@ -25,13 +25,8 @@ static inline uint32_t room_free(void)
     return used < allowance ? allowance - used : 0;
 }
 
-/* Takes room, evicting as needed. When nothing can be evicted it fails, or with `insist` exceeds
- * the LORM. The caller may hold claims on absent pages. */
-bool room_take(uint32_t pages, bool insist);
-
-/* A carrier with its room, or NULL. */
-struct carrier *room_take_carrier(uint32_t pages);
-
+/* Takes room if there is enough, or with `insist` in any case, counting the excess. */
+bool room_charge(uint32_t pages, bool insist);
 void room_give_back(uint32_t pages);
 
 /* Brackets the rest of a transfer, once it waits for nothing but I/O. room_end_move also gives
@@ -39,13 +34,13 @@ void room_give_back(uint32_t pages);
 void room_begin_move(void);
 void room_end_move(uint32_t freed, uint32_t left);
 
-/* Starts evicting early, so that the next `pages` need not wait for writes. */
-void room_prepare(uint32_t pages);
-
-/* Evicts until the LORM holds or nothing more can go. */
-void room_trim(void);
-
 void room_set_allowance(uint64_t bytes);
+
+/* Tells the budget that `wanted` more pages do not fit. Returns whether the allowance rose. */
+bool room_ask_for_more(uint32_t wanted);
+
+/* Sleeps until there is news since `epoch`. Returns false if there is none, and none to come. */
+bool room_wait(uint32_t epoch);
 void room_announce(void);
 
 #endif

@@ -1,0 +1,14 @@
+/* A swap file or a mapped file, inside the store. */
+#ifndef USERSWAP_STORE_FILE_H
+#define USERSWAP_STORE_FILE_H
+
+#include "os/fd.h"
+
+struct store_file {
+    struct own_fd fd;
+    bool is_swap;
+    _Atomic bool direct;
+    const char *name; /* for messages */
+};
+
+#endif
