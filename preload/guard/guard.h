@@ -1,5 +1,5 @@
 /* The system-call guard: it makes the memory that a call names usable by the kernel, which raises
- * no signal for its own accesses. docs/system-calls.md has the design. Everything here is
+ * no signal for its own accesses. docs/internals/shim.md has the design. Everything here is
  * async-signal-safe, never calls malloc, and leaves errno alone. */
 #ifndef USERSWAP_GUARD_GUARD_H
 #define USERSWAP_GUARD_GUARD_H

@@ -1,6 +1,6 @@
 /* Where the LORM comes from: a fixed size, the memory limit, or a share of a process tree's.
- * docs/containers.md has the rules. The pager's allowance is this process's part of the LORM, which
- * is granted in steps unless the LORM is fixed and the process's own. */
+ * docs/internals/budget.md has the rules. The pager's allowance is this process's part of the
+ * LORM, which is granted in steps unless the LORM is fixed and the process's own. */
 #ifndef USERSWAP_BUDGET_BUDGET_H
 #define USERSWAP_BUDGET_BUDGET_H
 

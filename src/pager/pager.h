@@ -1,4 +1,4 @@
-/* The pager as the API and the shim see it. docs/architecture.md has the states and the locks.
+/* The pager as the API and the shim see it. docs/internals/architecture.md has the design.
  *
  * Any thread may call any of these, from a signal handler too: they block signals for themselves,
  * never call malloc, leave errno alone, and return 0 or -errno unless they say otherwise. Pointers

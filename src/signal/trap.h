@@ -1,5 +1,5 @@
 /* Ownership of the signals that the library needs, and delivery of those that turn out to be the
- * program's. docs/processes.md has the whole picture. Everything here is async-signal-safe and
+ * program's. docs/internals/shim.md has the whole picture. Everything here is async-signal-safe and
  * leaves errno alone; pointers must not lie in managed memory unless a function says otherwise. */
 #ifndef USERSWAP_SIGNAL_TRAP_H
 #define USERSWAP_SIGNAL_TRAP_H

@@ -1,4 +1,4 @@
-/* The trace file, version 1. docs/traces.md describes it for other readers. */
+/* The trace file, version 1. docs/internals/policies.md describes it for other readers. */
 #ifndef USERSWAP_STATS_TRACE_FORMAT_H
 #define USERSWAP_STATS_TRACE_FORMAT_H
 
