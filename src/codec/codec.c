@@ -17,6 +17,8 @@ enum method {
 
 typedef uint16_t header_t;
 
+#define CACHE_LINE_BYTES 64
+
 /* Above this, the strings method is worth its several microseconds. */
 #define POOR_BYTES (CODEC_BLOCK_BYTES * 3 / 8)
 
@@ -39,6 +41,10 @@ static uint8_t *spare_code(const struct choice *best, struct codec_scratch *scra
 
 static struct choice encode(const void *block, struct codec_scratch *scratch)
 {
+    /* The block is usually cold, and is first read in an order that no processor foresees. */
+    for (size_t at = 0; at < CODEC_BLOCK_BYTES; at += CACHE_LINE_BYTES)
+        __builtin_prefetch((const uint8_t *)block + at);
+
     struct choice best = {METHOD_PLAIN, block, CODEC_BLOCK_BYTES};
     const size_t stride = codec_find_stride(block);
     if (stride) {

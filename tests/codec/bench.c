@@ -11,7 +11,7 @@
 
 #define MAX_PAGES 2000
 #define CAPACITY (PAGE_BYTES * 3 / 4) /* a page that needs more counts as stored whole */
-#define ROUNDS 5
+#define ROUNDS 15
 
 static _Alignas(PAGE_BYTES) uint8_t pages[MAX_PAGES][PAGE_BYTES], expanded[PAGE_BYTES];
 static uint8_t packed[MAX_PAGES * PAGE_BYTES];
@@ -90,7 +90,7 @@ static size_t expand_all(enum contender contender, size_t count, bool compare)
     return done;
 }
 
-static struct result measure_once(enum contender contender, size_t count)
+static struct result measure(enum contender contender, size_t count)
 {
     use_portable_codec(contender == PORTABLE);
     size_t stored = 0;
@@ -106,18 +106,9 @@ static struct result measure_once(enum contender contender, size_t count)
                            done ? (seconds_now() - middle) * 1e6 / (double)done : 0};
 }
 
-static struct result measure(enum contender contender, size_t count)
+static double least(double a, double b)
 {
-    struct result best = measure_once(contender, count);
-    for (int round = 1; round < ROUNDS; round++) {
-        const struct result next = measure_once(contender, count);
-        if (next.compress_us < best.compress_us)
-            best.compress_us = next.compress_us;
-        if (next.expand_us < best.expand_us)
-            best.expand_us = next.expand_us;
-    }
-    expand_all(contender, count, true);
-    return best;
+    return a < b ? a : b;
 }
 
 static void print_row(const char *name, const struct result *results)
@@ -131,8 +122,19 @@ static void print_row(const char *name, const struct result *results)
 
 static void run_row(const char *name, size_t count, struct result *results)
 {
-    for (enum contender contender = 0; contender < CONTENDERS; contender++)
-        results[contender] = measure(contender, count);
+    /* They take turns, so that a slow spell of the machine falls on all of them. */
+    for (int round = 0; round < ROUNDS; round++) {
+        for (enum contender contender = 0; contender < CONTENDERS; contender++) {
+            struct result result = measure(contender, count);
+            if (round == 0) {
+                expand_all(contender, count, true);
+            } else {
+                result.compress_us = least(result.compress_us, results[contender].compress_us);
+                result.expand_us = least(result.expand_us, results[contender].expand_us);
+            }
+            results[contender] = result;
+        }
+    }
     print_row(name, results);
 }
 
