@@ -21,7 +21,7 @@ endif()
 
 # What every file under src/ and preload/ is compiled with.
 add_library(userswap_flags INTERFACE)
-target_include_directories(userswap_flags INTERFACE include src src/os/x86_64)
+target_include_directories(userswap_flags INTERFACE include src src/os/x86_64 preload/x86_64)
 target_compile_definitions(userswap_flags INTERFACE
   _GNU_SOURCE USERSWAP_VERSION="${PROJECT_VERSION}"
   USERSWAP_CHECKS=$<OR:$<BOOL:${USERSWAP_CHECKS}>,$<BOOL:${USERSWAP_SANITIZE}>,$<CONFIG:Debug>>)

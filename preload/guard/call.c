@@ -5,9 +5,9 @@
 #include <string.h>
 
 #include "guard/guard.h"
-#include "guard/x86_64.h"
 #include "pager/pager.h"
 #include "process/process.h"
+#include "shim/arch.h"
 
 /* Blocking signals around a smaller pin of present pages would cost more than the call. */
 #define CAREFUL_BYTES ((size_t)256 << 10)

@@ -5,14 +5,14 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "descriptors.h"
+#include "calls/descriptors.h"
 #include "guard/aio.h"
 #include "guard/guard.h"
 #include "guard/payload.h"
 #include "guard/spans.h"
-#include "memory.h"
+#include "memory/memory.h"
 #include "process/process.h"
-#include "shim.h"
+#include "shim/shim.h"
 
 static uintptr_t libc_start, libc_size;
 

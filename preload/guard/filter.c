@@ -8,8 +8,8 @@
 #include <sys/prctl.h>
 
 #include "guard/systable.h"
-#include "guard/x86_64.h"
 #include "os/os.h"
+#include "shim/arch.h"
 
 _Static_assert(ARENA_START % ARENA_BYTES == 0 && ARENA_BYTES >> 32 != 0,
                "one mask on a pointer's upper half tells whether it is in the arena");

@@ -9,11 +9,11 @@
 #include "guard/aio.h"
 #include "guard/dispatch.h"
 #include "guard/filter.h"
-#include "guard/x86_64.h"
 #include "heap/reuse.h"
 #include "os/lock.h"
 #include "pager/pager.h"
-#include "shim.h"
+#include "shim/arch.h"
+#include "shim/shim.h"
 #include "signal/trap.h"
 
 #define CODE_SECCOMP 1 /* SYS_SECCOMP, which glibc does not define */

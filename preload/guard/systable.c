@@ -62,7 +62,7 @@
 /* clang-format on */
 
 const struct call_row systable_rows[] = {
-#include "guard/systable.def"
+#include "systable.def"
 };
 const size_t systable_size = COUNT_OF(systable_rows);
 

@@ -10,9 +10,9 @@
 #include "guard/guard.h"
 #include "heap/class.h"
 #include "heap/lock.h"
-#include "memory.h"
+#include "memory/memory.h"
 #include "os/os.h"
-#include "shim.h"
+#include "shim/shim.h"
 
 #define MAX_DEFAULT_SMALL ((uint64_t)8 << 20)
 

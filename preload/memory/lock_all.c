@@ -3,8 +3,8 @@
 #include <sys/mman.h>
 
 #include "heap/reuse.h"
-#include "memory.h"
 #include "memory/calls.h"
+#include "memory/memory.h"
 #include "os/os.h"
 #include "stats/stats.h"
 

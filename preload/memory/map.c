@@ -4,10 +4,10 @@
 
 #include "base/config.h"
 #include "heap/reuse.h"
-#include "memory.h"
 #include "memory/calls.h"
+#include "memory/memory.h"
 #include "os/os.h"
-#include "shim.h"
+#include "shim/shim.h"
 
 #define ANONYMOUS (MAP_PRIVATE | MAP_ANONYMOUS)
 #define PLACED (MAP_FIXED | MAP_FIXED_NOREPLACE)

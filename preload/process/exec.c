@@ -11,8 +11,8 @@
 
 #include "pager/pager.h"
 #include "process/fork.h"
-#include "process/stacks.h"
-#include "shim.h"
+#include "shim/shim.h"
+#include "signals/stacks.h"
 
 /* No entry in libc's private array of file actions is larger. */
 #define FILE_ACTION_BYTES 32

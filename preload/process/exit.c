@@ -6,7 +6,7 @@
 #include "base/log.h"
 #include "pager/pager.h"
 #include "process/fork.h"
-#include "shim.h"
+#include "shim/shim.h"
 
 void exit_prepare(void)
 {

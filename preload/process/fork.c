@@ -13,8 +13,8 @@
 #include "os/fd.h"
 #include "pager/pager.h"
 #include "process/records.h"
-#include "process/stacks.h"
-#include "shim.h"
+#include "shim/shim.h"
+#include "signals/stacks.h"
 
 #define STREAM_LOCK_BYTES 16
 

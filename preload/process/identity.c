@@ -11,7 +11,7 @@
 #include "pager/pager.h"
 #include "process/fork.h"
 #include "service/service.h"
-#include "shim.h"
+#include "shim/shim.h"
 
 void identity_before_change(void)
 {

@@ -10,9 +10,9 @@
 #include "os/cpu.h"
 #include "os/lock.h"
 #include "process/process.h"
-#include "process/stacks.h"
-#include "shim.h"
+#include "shim/shim.h"
 #include "signals/signals.h"
+#include "signals/stacks.h"
 
 struct stack {
     void *start;

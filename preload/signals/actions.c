@@ -1,7 +1,7 @@
 /* Every way that libc offers to set a signal's action. Its own forms call its own sigaction, which
  * cannot be interposed, so each is restated here. */
 #include "os/cpu.h"
-#include "shim.h"
+#include "shim/shim.h"
 #include "signals/signals.h"
 
 /* What siginterrupt has asked of later calls to signal. */

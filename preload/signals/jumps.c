@@ -2,9 +2,9 @@
 #include <setjmp.h>
 
 #include "guard/guard.h"
-#include "shim.h"
+#include "shim/shim.h"
 #include "signals/signals.h"
-#include "signals/x86_64.h"
+#include "x86_64/contexts.h"
 
 /* libc uses only the first few words of the set in a jmp_buf. */
 #define SPARE_WORD 15

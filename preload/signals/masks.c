@@ -1,5 +1,5 @@
 /* Every way that libc offers to block a signal, or to ask what is blocked or pending. */
-#include "shim.h"
+#include "shim/shim.h"
 #include "signals/signals.h"
 
 int signals_mask(int how, const os_sigset *set, os_sigset *old)

@@ -1,7 +1,7 @@
 /* Waiting for signals. libc's forms are cancellation points; the system calls are not. */
 #include <pthread.h>
 
-#include "shim.h"
+#include "shim/shim.h"
 #include "signals/signals.h"
 
 /* ---- sigsuspend ---- */

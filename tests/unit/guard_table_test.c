@@ -22,14 +22,14 @@ static const struct named_call covered[] = {
 #define CALL(number, name, ...) {number, #name},
 #define WHEN CALL
 #define LIBC CALL
-#include "guard/systable.def"
+#include "systable.def"
 };
 
 static const struct {
     const char *reason, *names;
 } exclusions[] = {
 #define EXCLUDED(reason, names) {reason, " " names " "},
-#include "guard/excluded.def"
+#include "excluded.def"
 };
 
 static void every_call_is_covered_or_excluded(void)

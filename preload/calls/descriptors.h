@@ -1,7 +1,7 @@
 /* To the program, the library's own descriptors are not open: it cannot close or copy them, and
  * may take their numbers. */
-#ifndef USERSWAP_PRELOAD_DESCRIPTORS_H
-#define USERSWAP_PRELOAD_DESCRIPTORS_H
+#ifndef USERSWAP_PRELOAD_CALLS_DESCRIPTORS_H
+#define USERSWAP_PRELOAD_CALLS_DESCRIPTORS_H
 
 #include <stdbool.h>
 

@@ -3,9 +3,9 @@
 #include <stdarg.h>
 #include <sys/mman.h>
 
-#include "memory.h"
+#include "memory/memory.h"
 #include "os/os.h"
-#include "shim.h"
+#include "shim/shim.h"
 
 #define CALL(number, ...) call(number, (const long[6]){__VA_ARGS__})
 

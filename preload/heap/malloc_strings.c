@@ -8,7 +8,7 @@
 #include <wchar.h>
 
 #include "os/cpu.h"
-#include "shim.h"
+#include "shim/shim.h"
 
 #define FIRST_LINE_BYTES 120 /* as in glibc */
 

@@ -1,4 +1,4 @@
-#include "shim.h"
+#include "shim/shim.h"
 
 #include <dlfcn.h>
 #include <string.h>

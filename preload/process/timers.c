@@ -3,7 +3,7 @@
  * distinct function is given an entry point of its own, for good. */
 #include "base/log.h"
 #include "process/process.h"
-#include "shim.h"
+#include "shim/shim.h"
 
 typedef void notify_function(union sigval);
 

@@ -3,7 +3,7 @@
 #include <pthread.h>
 
 #include "guard/guard.h"
-#include "shim.h"
+#include "shim/shim.h"
 
 SHIM_EXPORT int pthread_mutex_init(pthread_mutex_t *mutex, const pthread_mutexattr_t *attributes)
 {

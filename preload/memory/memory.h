@@ -1,6 +1,6 @@
 /* The system calls that change the address space, applied to managed memory. */
-#ifndef USERSWAP_PRELOAD_MEMORY_H
-#define USERSWAP_PRELOAD_MEMORY_H
+#ifndef USERSWAP_PRELOAD_MEMORY_MEMORY_H
+#define USERSWAP_PRELOAD_MEMORY_MEMORY_H
 
 #include <stdbool.h>
 

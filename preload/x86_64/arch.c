@@ -1,4 +1,4 @@
-#include "guard/x86_64.h"
+#include "shim/arch.h"
 
 #include <string.h>
 #include <unwind.h>

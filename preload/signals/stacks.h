@@ -1,7 +1,7 @@
 /* Managed memory that serves as a stack. The kernel cannot report a fault on a stack whose page is
  * missing, so such memory goes to guard_keep. */
-#ifndef USERSWAP_PRELOAD_PROCESS_STACKS_H
-#define USERSWAP_PRELOAD_PROCESS_STACKS_H
+#ifndef USERSWAP_PRELOAD_SIGNALS_STACKS_H
+#define USERSWAP_PRELOAD_SIGNALS_STACKS_H
 
 /* For a stack of which only the top is known. */
 void stacks_keep_below(const void *top);

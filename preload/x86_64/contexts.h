@@ -1,6 +1,6 @@
 /* The halves in C of the entry points that x86_64.c has to write in assembly. */
-#ifndef USERSWAP_PRELOAD_SIGNALS_X86_64_H
-#define USERSWAP_PRELOAD_SIGNALS_X86_64_H
+#ifndef USERSWAP_PRELOAD_X86_64_CONTEXTS_H
+#define USERSWAP_PRELOAD_X86_64_CONTEXTS_H
 
 #include <setjmp.h>
 #include <ucontext.h>

@@ -1,6 +1,6 @@
 /* What every wrapper of a libc name needs: the definition behind ours, and the library's state. */
-#ifndef USERSWAP_PRELOAD_SHIM_H
-#define USERSWAP_PRELOAD_SHIM_H
+#ifndef USERSWAP_PRELOAD_SHIM_SHIM_H
+#define USERSWAP_PRELOAD_SHIM_SHIM_H
 
 #include <stdatomic.h>
 #include <stdbool.h>

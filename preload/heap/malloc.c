@@ -9,8 +9,8 @@
 #include "heap/small.h"
 #include "heap/spare.h"
 #include "os/os.h"
-#include "process/stacks.h"
-#include "shim.h"
+#include "shim/shim.h"
+#include "signals/stacks.h"
 
 #define CALLER __builtin_return_address(0)
 #define LIKELY(condition) __builtin_expect(!!(condition), 1)

@@ -3,10 +3,10 @@
 #include <fcntl.h>
 #include <time.h>
 
-#include "descriptors.h"
+#include "calls/descriptors.h"
 #include "guard/dispatch.h"
 #include "process/process.h"
-#include "shim.h"
+#include "shim/shim.h"
 
 #define WORDS long a, long b, long c, long d, long e, long f
 #define ARGS(...) ((const long[6]){__VA_ARGS__})
@@ -26,7 +26,7 @@
 #define LIBC(number, name, ...) WRAP(name, number, GIVEN, true)
 #define SAME(number, name) WRAP(name, number, GIVEN, true)
 #define LIKE(number, name) WRAP(name, number, GIVEN, false)
-#include "guard/systable.def"
+#include "systable.def"
 
 /* ---- Functions whose arguments differ from the kernel's ---- */
 

@@ -1,8 +1,8 @@
-#include "memory.h"
+#include "memory/memory.h"
 
 #include "memory/calls.h"
 #include "os/os.h"
-#include "shim.h"
+#include "shim/shim.h"
 
 /* The kernel's answer is the true one. Only the vector needs care. */
 static long report_residency(const long args[6])

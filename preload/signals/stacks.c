@@ -1,9 +1,9 @@
-#include "process/stacks.h"
+#include "signals/stacks.h"
 
 #include "base/config.h"
 #include "guard/guard.h"
 #include "pager/pager.h"
-#include "shim.h"
+#include "shim/shim.h"
 #include "signals/signals.h"
 
 /* The usual RLIMIT_STACK. */

@@ -1,4 +1,4 @@
-#include "descriptors.h"
+#include "calls/descriptors.h"
 
 #include <fcntl.h>
 #include <limits.h>
@@ -8,7 +8,7 @@
 #include "os/fd.h"
 #include "process/fork.h"
 #include "service/service.h"
-#include "shim.h"
+#include "shim/shim.h"
 
 #define RANGE_UNSHARE 2U
 #define RANGE_CLOEXEC 4U

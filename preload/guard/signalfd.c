@@ -3,7 +3,7 @@
 #include <sys/signalfd.h>
 
 #include "process/process.h"
-#include "shim.h"
+#include "shim/shim.h"
 #include "signals/signals.h"
 
 /* Those of the three that any signalfd has asked for. */

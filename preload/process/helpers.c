@@ -8,7 +8,7 @@
 #include "os/cpu.h"
 #include "pager/pager.h"
 #include "process/process.h"
-#include "shim.h"
+#include "shim/shim.h"
 
 /* Enough for a signal handler, which may run here too. */
 #define STACK_BYTES ((size_t)256 << 10)

@@ -7,7 +7,7 @@
 #include "guard/call.h"
 #include "guard/guard.h"
 #include "pager/pager.h"
-#include "shim.h"
+#include "shim/shim.h"
 
 #undef fread_unlocked
 #undef fwrite_unlocked

@@ -5,8 +5,8 @@
  * address the filter cannot know. They carry a mark: the upper half of argument 5, or of argument
  * 0, repeats the lower half of that address. The kernel ignores it where the argument is an int or
  * unused, and a mark left over in a register means nothing at any other instruction. */
-#ifndef USERSWAP_GUARD_X86_64_H
-#define USERSWAP_GUARD_X86_64_H
+#ifndef USERSWAP_PRELOAD_SHIM_ARCH_H
+#define USERSWAP_PRELOAD_SHIM_ARCH_H
 
 #include <setjmp.h>
 #include <stdbool.h>

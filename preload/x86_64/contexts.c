@@ -1,12 +1,12 @@
 /* setjmp's entry and the ucontext functions. libc's pass uc_sigmask straight to the kernel, even
  * when a context's function returns, so all four are replaced. */
-#include "signals/x86_64.h"
+#include "x86_64/contexts.h"
 
 #include <stdarg.h>
 #include <stdlib.h>
 
 #include "guard/guard.h"
-#include "shim.h"
+#include "shim/shim.h"
 #include "signals/signals.h"
 
 #define SLOT_IS(name, offset)                                                                      \
