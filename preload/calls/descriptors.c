@@ -6,7 +6,7 @@
 
 #include "guard/dispatch.h"
 #include "os/fd.h"
-#include "process/fork.h"
+#include "process/identity.h"
 #include "service/service.h"
 #include "shim/shim.h"
 

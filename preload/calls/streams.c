@@ -5,7 +5,8 @@
 #include <string.h>
 
 #include "guard/call.h"
-#include "guard/guard.h"
+#include "guard/keep.h"
+#include "guard/state.h"
 #include "pager/pager.h"
 #include "shim/shim.h"
 
@@ -130,14 +131,14 @@ SHIM_EXPORT int puts(const char *text)
 SHIM_EXPORT int setvbuf(FILE *stream, char *buffer, int mode, size_t size)
 {
     if (needs_help(buffer) && mode != _IONBF)
-        guard_keep(buffer, size);
+        keep_resident(buffer, size);
     return SHIM_NEXT(setvbuf)(stream, buffer, mode, size);
 }
 
 SHIM_EXPORT void setbuffer(FILE *stream, char *buffer, size_t size)
 {
     if (needs_help(buffer))
-        guard_keep(buffer, size);
+        keep_resident(buffer, size);
     SHIM_NEXT(setbuffer)(stream, buffer, size);
 }
 

@@ -5,8 +5,8 @@
 
 #include "calls/descriptors.h"
 #include "guard/dispatch.h"
-#include "process/process.h"
 #include "shim/shim.h"
+#include "signal/trap.h"
 
 #define WORDS long a, long b, long c, long d, long e, long f
 #define ARGS(...) ((const long[6]){__VA_ARGS__})
@@ -111,7 +111,7 @@ static long copy_mask(struct wait *wait, long mask)
         return mask;
     wait->has_mask = true;
     wait->given_mask = *given;
-    wait->mask[0] = process_real_mask(*given);
+    wait->mask[0] = *given & ~TRAP_SIGNALS;
     return (long)wait->mask;
 }
 

@@ -4,9 +4,9 @@
 #include <stdatomic.h>
 #include <string.h>
 
-#include "guard/guard.h"
+#include "guard/signalfd.h"
+#include "guard/state.h"
 #include "pager/pager.h"
-#include "process/process.h"
 #include "shim/arch.h"
 
 /* Blocking signals around a smaller pin of present pages would cost more than the call. */
@@ -83,12 +83,12 @@ long call_issue_other(struct call *call, long number, const long args[6], unsign
     const int mark = flags & WIDE_LAST ? MARK_FIRST : MARK_LAST;
     if (call->cancels)
         allow_cancellation(call);
-    const os_sigset shown = process_signals_to_show(number, args);
+    const os_sigset shown = signalfd_to_show(number, args);
     if (shown)
-        process_show_signals(shown);
+        signalfd_show(shown);
     const long result = cpu_marked_syscall(number, args, guard_has_filter() ? mark : MARK_NONE);
     if (shown)
-        process_hide_signals(shown);
+        signalfd_hide(shown);
     restore_cancellation(call);
     return result;
 }
@@ -147,7 +147,7 @@ void call_unwinding(void)
 }
 
 /* Their pins stay until they are resumed and end. */
-void guard_before_switch(void)
+void call_before_switch(void)
 {
     for (struct call *call; (call = innermost());) {
         call->listed = false;
@@ -157,7 +157,7 @@ void guard_before_switch(void)
 
 /* glibc takes a handler whose alternate stack is an array in an outer frame for a sign that its
  * list is stale, and drops the list without running it. */
-void guard_before_jump(const struct __jmp_buf_tag *buffer)
+void call_before_jump(const struct __jmp_buf_tag *buffer)
 {
     struct call *call = innermost();
     stack_t stack = {0};

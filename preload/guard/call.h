@@ -4,6 +4,7 @@
 #define USERSWAP_GUARD_CALL_H
 
 #include <pthread.h>
+#include <setjmp.h>
 
 #include "guard/pins.h"
 #include "guard/systable.h"
@@ -56,5 +57,12 @@ long call_issue_other(struct call *call, long number, const long args[6], unsign
 
 /* Ends the thread's innermost call, which an exception is leaving. */
 void call_unwinding(void);
+
+/* Before a switch of context: the calls that this thread is in the middle of may now end in any
+ * order, or never. */
+void call_before_switch(void);
+
+/* Before a longjmp: ends the calls that it leaves, where glibc would overlook them. */
+void call_before_jump(const struct __jmp_buf_tag *buffer);
 
 #endif

@@ -1,20 +1,16 @@
 #include "guard/dispatch.h"
 
-#include <gnu/libc-version.h>
-#include <link.h>
 #include <string.h>
-#include <unistd.h>
 
-#include "calls/descriptors.h"
 #include "guard/aio.h"
-#include "guard/guard.h"
 #include "guard/payload.h"
+#include "guard/signalfd.h"
 #include "guard/spans.h"
-#include "memory/memory.h"
-#include "process/process.h"
+#include "guard/state.h"
+#include "shim/objects.h"
 #include "shim/shim.h"
 
-static uintptr_t libc_start, libc_size;
+static struct extent libc;
 
 /* Threads may wait in their thousands, so they pin nothing unless pages keep going away. */
 static long run_repeatable(struct call *call)
@@ -62,8 +58,7 @@ static bool delegate(struct call *call, long *result)
     if (!call->trapped || !(call->row->flags & (MEMORY | PROCESS)))
         return false;
     call_restore_signals(call);
-    return memory_syscall(call->number, call->args, result) ||
-           process_syscall(call->number, call->args, call->trapped, result);
+    return dispatch_elsewhere(call, result);
 }
 
 long dispatch_call(struct call *call)
@@ -116,7 +111,7 @@ __attribute__((noinline)) static long
 guard(void *next, const long given[6], const struct call_row *row, const long args[6], bool exact)
 {
     const bool trap_will_do = guard_has_filter() && !systable_hides(row);
-    const bool next_is_libc = !next || (uintptr_t)next - libc_start < libc_size;
+    const bool next_is_libc = !next || extent_contains(&libc, next);
     const bool direct = exact && (row->flags & EXACT) && next_is_libc;
     if (!direct && trap_will_do)
         return call_function(next, given);
@@ -138,57 +133,13 @@ guard(void *next, const long given[6], const struct call_row *row, const long ar
 long dispatch_wrapped(void *next, const long given[6], long number, const long args[6], bool exact)
 {
     const struct call_row *const row = guard_started() ? systable_find(number, args) : NULL;
-    if (row && (systable_concerns(row, args) || process_signals_to_show(number, args)))
+    if (row && (systable_concerns(row, args) || signalfd_to_show(number, args)))
         return guard(next, given, row, args, exact);
     return call_function(next, given);
-}
-
-__attribute__((noinline)) static long run_raw(const struct call_row *row, const long args[6])
-{
-    if (row->number == SYS_io_uring_setup && shim_preloaded())
-        return -ENOSYS;
-    if (row->flags & REFUSED)
-        (void)cpu_open_gate(); /* without it, an inherited filter refuses the call */
-    struct call call = {.row = row, .number = row->number};
-    memcpy(call.args, args, sizeof call.args);
-    return call_run(&call, dispatch_call);
-}
-
-SHIM_EXPORT long wrap_syscall(long number, long a, long b, long c, long d, long e,
-                              long f) __asm__("syscall");
-
-long wrap_syscall(long number, long a, long b, long c, long d, long e, long f)
-{
-    const long args[6] = {a, b, c, d, e, f};
-    long result = 0;
-    if (descriptors_syscall(number, args, &result) || memory_syscall(number, args, &result) ||
-        process_syscall(number, args, NULL, &result))
-        return shim_result(result);
-    const struct call_row *const row = systable_find(number, args);
-    if (row && ((row->flags & REFUSED) || systable_concerns(row, args)))
-        return shim_result(run_raw(row, args));
-    long (*const next)(long, ...) = SHIM_NEXT(syscall);
-    return next ? next(number, a, b, c, d, e, f)
-                : shim_result(cpu_syscall(number, a, b, c, d, e, f));
-}
-
-static int find_libc(struct dl_phdr_info *object, size_t size, void *landmark)
-{
-    (void)size;
-    for (size_t i = 0; i < object->dlpi_phnum; i++) {
-        const Elf64_Phdr *const segment = &object->dlpi_phdr[i];
-        const uintptr_t start = object->dlpi_addr + segment->p_vaddr;
-        if (segment->p_type == PT_LOAD && (uintptr_t)landmark - start < segment->p_memsz) {
-            libc_start = start;
-            libc_size = segment->p_memsz;
-            return 1;
-        }
-    }
-    return 0;
 }
 
 /* A wrapper must know whether making the call itself would skip another library, like fakeroot. */
 __attribute__((constructor(102))) static void start(void)
 {
-    dl_iterate_phdr(find_libc, (void *)SHIM_NEXT(gnu_get_libc_version));
+    libc = object_of_libc().whole;
 }

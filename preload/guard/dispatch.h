@@ -7,6 +7,10 @@
 /* Carries out a call as its row says, under call_run. Returns its result or -errno. */
 long dispatch_call(struct call *call);
 
+/* A callback, defined in calls/syscall.c, for a trapped call whose row has MEMORY or PROCESS.
+ * Returns false if it is left to the guard. */
+bool dispatch_elsewhere(const struct call *call, long *result);
+
 /* A function of libc's, or of a library in front of it, called with six words. */
 typedef long libc_function(long, long, long, long, long, long);
 

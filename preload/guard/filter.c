@@ -3,7 +3,6 @@
  * pass all other calls without running it. */
 #include "guard/filter.h"
 
-#include <linux/audit.h>
 #include <linux/seccomp.h>
 #include <sys/prctl.h>
 
@@ -176,7 +175,7 @@ static void build(struct builder *builder)
     }
     search(builder, builder->stretches, builder->stretch_count);
     const label native = load(builder, LOW_HALF(nr));
-    if_field(builder, LOW_HALF(arch), UINT32_MAX, AUDIT_ARCH_X86_64, native, builder->allow);
+    if_field(builder, LOW_HALF(arch), UINT32_MAX, CPU_AUDIT_ARCH, native, builder->allow);
 }
 
 int filter_build(struct filter *filter)

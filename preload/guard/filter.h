@@ -1,5 +1,5 @@
 /* The seccomp filter, made from the table. It traps a call when one of its pointer arguments lies
- * in the arena, unless the call comes from the gate or carries the mark (see x86_64.h). */
+ * in the arena, unless the call comes from the gate or carries the mark (see shim/arch.h). */
 #ifndef USERSWAP_GUARD_FILTER_H
 #define USERSWAP_GUARD_FILTER_H
 

@@ -9,19 +9,18 @@
 #include "guard/aio.h"
 #include "guard/dispatch.h"
 #include "guard/filter.h"
-#include "heap/reuse.h"
+#include "guard/state.h"
 #include "os/lock.h"
-#include "pager/pager.h"
 #include "shim/arch.h"
 #include "shim/shim.h"
 #include "signal/trap.h"
 
 #define CODE_SECCOMP 1 /* SYS_SECCOMP, which glibc does not define */
 
-static struct lock lock = {.rank =
-                               LOCK_GUARD}; /* held while starting, and while looking for a ring */
-static _Atomic bool started;
-static _Atomic bool has_filter;
+struct guard_state guard_state;
+
+/* Held while starting, and while looking for a ring. */
+static struct lock lock = {.rank = LOCK_GUARD};
 
 static bool on_trap(siginfo_t *info, ucontext_t *context)
 {
@@ -60,18 +59,18 @@ static int start_filter(void)
         error = trap_install(SIGSYS, on_trap);
     if (error == 0 && !inherited)
         error = filter_install();
-    has_filter = error == 0;
+    guard_state.has_filter = error == 0;
     return error;
 }
 
 void guard_start(void)
 {
-    if (started)
+    if (guard_state.started)
         return;
     const os_sigset mask = os_block_signals();
     lock_acquire(&lock);
-    const int error = started ? 0 : start_filter();
-    started = true;
+    const int error = guard_state.started ? 0 : start_filter();
+    guard_state.started = true;
     lock_release(&lock);
     os_set_signal_mask(mask);
     if (error)
@@ -138,35 +137,10 @@ void guard_before_region(void)
     guard_start();
 }
 
-bool guard_started(void)
-{
-    return started;
-}
-
-bool guard_has_filter(void)
-{
-    return has_filter;
-}
-
 void guard_after_fork(void)
 {
     lock_reset(&lock);
     aio_after_fork();
-}
-
-void guard_keep(const void *address, size_t size)
-{
-    if (!arena_contains(address))
-        return;
-    const uintptr_t start = align_down((uintptr_t)address, PAGE_BYTES);
-    const uintptr_t end = align_up((uintptr_t)address + size, PAGE_BYTES);
-    struct region_info region;
-    if (pager_query((const void *)start, &region) && (region.traits & TRAIT_STACK) &&
-        (uintptr_t)region.start <= start && (uintptr_t)region.start + region.size >= end)
-        return;
-    reuse_note_change(address);
-    if (pager_set_trait((void *)start, end - start, TRAIT_STACK, true) != 0)
-        pager_pin(address, size, ACCESS_WRITE);
 }
 
 /* liburing goes straight to the kernel, so only the filter can tell it that there are no rings. */

@@ -113,7 +113,7 @@ bool pins_readable(const void *address, size_t size)
     return true;
 }
 
-bool pins_add_readable(struct pins *pins, const void *address, size_t size)
+static bool add_readable(struct pins *pins, const void *address, size_t size)
 {
     pins_add(pins, address, size, ACCESS_READ);
     return pins_readable(address, size);
@@ -123,7 +123,7 @@ void pins_add_string(struct pins *pins, const char *string)
 {
     while (arena_contains(string)) {
         const size_t size = PAGE_BYTES - (uintptr_t)string % PAGE_BYTES;
-        if (!pins_add_readable(pins, string, size) || memchr(string, '\0', size))
+        if (!add_readable(pins, string, size) || memchr(string, '\0', size))
             return;
         string += size;
     }
@@ -133,7 +133,7 @@ void pins_add_strings(struct pins *pins, char *const *vector)
 {
     for (uintptr_t checked = 0;; vector++) {
         if ((uintptr_t)vector + sizeof *vector > checked) {
-            if (!pins_add_readable(pins, vector, sizeof *vector))
+            if (!add_readable(pins, vector, sizeof *vector))
                 return;
             checked = align_up((uintptr_t)vector + sizeof *vector, PAGE_BYTES);
         }

@@ -23,9 +23,6 @@ void pins_add(struct pins *pins, const void *address, size_t size, enum access a
 void pins_add_string(struct pins *pins, const char *string);
 void pins_add_strings(struct pins *pins, char *const *vector); /* argv, and each of its strings */
 
-/* Pins a range and says whether reading it is safe, even with signals blocked. */
-bool pins_add_readable(struct pins *pins, const void *address, size_t size);
-
 /* Whether the kernel can read a range now. Managed memory has been pinned. */
 bool pins_readable(const void *address, size_t size);
 

@@ -1,15 +1,14 @@
-/* signalfd. The three signals are held by the library, and lent to the kernel for the length of a
- * call that may look for them. */
+#include "guard/signalfd.h"
+
 #include <sys/signalfd.h>
 
-#include "process/process.h"
 #include "shim/shim.h"
-#include "signals/signals.h"
+#include "signal/trap.h"
 
 /* Those of the three that any signalfd has asked for. */
 static _Atomic os_sigset watched;
 
-long signals_descriptor(int fd, const os_sigset *set, int flags)
+long signalfd_open(int fd, const os_sigset *set, int flags)
 {
     trap_take_over();
     os_sigset signals = 0;
@@ -21,7 +20,7 @@ long signals_descriptor(int fd, const os_sigset *set, int flags)
 
 SHIM_EXPORT int signalfd(int fd, const sigset_t *set, int flags)
 {
-    return (int)shim_result(signals_descriptor(fd, (const os_sigset *)set, flags));
+    return (int)shim_result(signalfd_open(fd, (const os_sigset *)set, flags));
 }
 
 /* A call with a mask of its own would open the signals again, and be interrupted by them. */
@@ -42,19 +41,19 @@ static bool may_look(long number, const long args[6])
     }
 }
 
-os_sigset process_signals_to_show(long number, const long args[6])
+os_sigset signalfd_to_show(long number, const long args[6])
 {
     return watched && may_look(number, args) ? watched & trap_held() & trap_blocked() : 0;
 }
 
 /* With these arguments the calls cannot fail. */
-void process_show_signals(os_sigset signals)
+void signalfd_show(os_sigset signals)
 {
     cpu_syscall(SYS_rt_sigprocmask, SIG_BLOCK, (long)&signals, 0, sizeof signals, 0, 0);
     trap_release(signals);
 }
 
-void process_hide_signals(os_sigset signals)
+void signalfd_hide(os_sigset signals)
 {
     cpu_syscall(SYS_rt_sigprocmask, SIG_UNBLOCK, (long)&signals, 0, sizeof signals, 0, 0);
 }

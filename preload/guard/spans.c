@@ -7,9 +7,9 @@
 #include <scsi/sg.h>
 #include <string.h>
 
-#include "guard/guard.h"
+#include "guard/keep.h"
 #include "pager/pager.h"
-#include "process/process.h"
+#include "signal/trap.h"
 
 #define MOST_ROOM ((size_t)64 << 10)
 #define MOST_WAITERS 128
@@ -141,7 +141,7 @@ static long open_mask(struct call *call, const void *mask)
     if (!call_pin_readable(call, mask, sizeof(os_sigset)))
         return (long)mask;
     memcpy(&call->substitute.mask, mask, sizeof(os_sigset));
-    call->substitute.mask = process_real_mask(call->substitute.mask);
+    call->substitute.mask = call->substitute.mask & ~TRAP_SIGNALS;
     return (long)&call->substitute.mask;
 }
 
@@ -233,7 +233,7 @@ static void pin_span(struct call *call, const struct span *span)
         call->args[span->arg] = open_mask_reference(call, pointer);
         break;
     case SPAN_KEPT:
-        guard_keep(pointer, span->size);
+        keep_resident(pointer, span->size);
         break;
     default:
         if (arena_contains(pointer))

@@ -1,7 +1,6 @@
 #include "guard/systable.h"
 
 #include <asm/ioctls.h>
-#include <asm/prctl.h>
 #include <fcntl.h>
 #include <linux/fiemap.h>
 #include <linux/fs.h>

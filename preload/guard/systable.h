@@ -81,7 +81,7 @@ enum call_flag {
     REFUSED = 1 << 11,
     /* It would stop the pager, so on managed memory it fails with ENOSYS. */
     UNPAGEABLE = 1 << 12,
-    /* Argument 5 needs all its 64 bits, and so does argument 0: see x86_64.h. */
+    /* Argument 5 needs all its 64 bits, and so does argument 0: see shim/arch.h. */
     WIDE_LAST = 1 << 13,
     WIDE_FIRST = 1 << 14,
 };

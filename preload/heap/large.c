@@ -4,9 +4,10 @@
 #include <sys/mman.h>
 
 #include "base/log.h"
+#include "guard/keep.h"
 #include "heap/lock.h"
 #include "heap/reuse.h"
-#include "heap/span.h"
+#include "heap/table.h"
 #include "os/os.h"
 
 #define KEPT_BLOCKS 32U
@@ -51,13 +52,13 @@ static void erase(const void *start, size_t size)
 size_t large_size(const void *block)
 {
     if ((uintptr_t)block % PAGE_BYTES != 0)
-        span_reject(block);
+        table_reject(block);
     const uintptr_t entry = table_get(block);
     if (entry % PAGE_BYTES == entry_tag(block))
         return align_down(entry, PAGE_BYTES);
     const size_t size = pager_block_size(block, REGION_MALLOC);
     if (size == 0 || entry % PAGE_BYTES == (entry_tag(block) | ENTRY_KEPT))
-        span_reject(block);
+        table_reject(block);
     return size;
 }
 
@@ -151,10 +152,9 @@ void *large_alloc(size_t size, size_t alignment, bool zeroed)
 static bool is_plain(const void *start, size_t size)
 {
     struct region_info region;
-    return !reuse_needs_inspection() ||
-           (pager_query(start, &region) && region.start == start && region.size >= size &&
-            region.kind == REGION_MALLOC && region.prot == (PROT_READ | PROT_WRITE) &&
-            region.traits == 0);
+    return !keep_heap_changed() || (pager_query(start, &region) && region.start == start &&
+                                    region.size >= size && region.kind == REGION_MALLOC &&
+                                    region.prot == (PROT_READ | PROT_WRITE) && region.traits == 0);
 }
 
 void large_free(void *block)

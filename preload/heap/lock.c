@@ -1,6 +1,5 @@
 #include "heap/lock.h"
 
-#include "heap/fork.h"
 #include "os/lock.h"
 
 static struct {
@@ -42,9 +41,8 @@ void heap_before_fork(void)
 }
 
 /* The child does without the objects that other threads had cached. */
-void heap_after_fork(bool in_child)
+void heap_after_fork(void)
 {
-    (void)in_child;
     if (--forks > 0 || !holds_for_fork)
         return;
     held++;

@@ -2,6 +2,7 @@
 
 #include <sys/mman.h>
 
+#include "guard/keep.h"
 #include "heap/large.h"
 #include "heap/lock.h"
 #include "heap/reuse.h"
@@ -159,7 +160,7 @@ static void shrink_to(size_t units)
 void pool_give(struct run run)
 {
     /* If it stays resident all the same, that is counted as an excess. */
-    if (reuse_needs_inspection())
+    if (keep_heap_changed())
         (void)pager_set_trait(run.start, run.units * UNIT_BYTES, TRAIT_STACK, false);
     const size_t allowance = reuse_allowance(0) / UNIT_BYTES;
     heap_lock(HEAP_LOCK_POOL);

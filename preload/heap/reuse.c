@@ -2,12 +2,9 @@
 
 #include "budget/budget.h"
 #include "os/os.h"
-#include "pager/pager.h"
 #include "stats/stats.h"
 
 #define MAX_ALLOWANCE ((size_t)64 << 20)
-
-static _Atomic bool changed;
 
 size_t reuse_allowance(size_t wanted)
 {
@@ -24,17 +21,4 @@ uint64_t reuse_now(void)
 bool reuse_is_stale(uint64_t then)
 {
     return reuse_now() - then > budget_lorm() / PAGE_BYTES / 2;
-}
-
-void reuse_note_change(const void *address)
-{
-    struct region_info region;
-    if (!changed && arena_contains(address) && pager_query(address, &region) &&
-        (region.kind == REGION_MALLOC || region.kind == REGION_HEAP))
-        changed = true;
-}
-
-bool reuse_needs_inspection(void)
-{
-    return changed;
 }

@@ -14,9 +14,4 @@ size_t reuse_allowance(size_t wanted);
 uint64_t reuse_now(void);
 bool reuse_is_stale(uint64_t then);
 
-/* Call before changing the protection or traits of a range, which may be a block from malloc.
- * Blocks are inspected before reuse only once that has happened. Async-signal-safe. */
-void reuse_note_change(const void *address);
-bool reuse_needs_inspection(void);
-
 #endif

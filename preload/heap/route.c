@@ -1,13 +1,12 @@
 #include "heap/route.h"
 
-#include <gnu/libc-version.h>
 #include <link.h>
 #include <malloc.h>
 #include <unistd.h>
 
 #include "base/config.h"
 #include "budget/budget.h"
-#include "guard/guard.h"
+#include "guard/state.h"
 #include "heap/class.h"
 #include "heap/lock.h"
 #include "memory/memory.h"
@@ -38,38 +37,12 @@ static _Atomic enum stage stage;
 static _Atomic uint64_t granules_seen[GRANULE_SLOTS / 64];
 static _Atomic uint64_t taken_bytes;
 
-/* Widens a range that starts at some address of a loaded object to all of that object. */
-static int widen(struct dl_phdr_info *object, size_t size, void *data)
-{
-    (void)size;
-    struct code_range *const range = data;
-    uintptr_t start = UINTPTR_MAX, end = 0;
-    for (unsigned i = 0; i < object->dlpi_phnum; i++) {
-        const ElfW(Phdr) *const segment = &object->dlpi_phdr[i];
-        if (segment->p_type == PT_LOAD) {
-            start = MIN(start, object->dlpi_addr + segment->p_vaddr);
-            end = MAX(end, object->dlpi_addr + segment->p_vaddr + segment->p_memsz);
-        }
-    }
-    if (range->start < start || range->start >= end)
-        return 0;
-    *range = (struct code_range){start, end - start};
-    return 1;
-}
-
-static struct code_range object_around(uintptr_t address)
-{
-    struct code_range range = {address, 0};
-    dl_iterate_phdr(widen, &range);
-    return range;
-}
-
 static enum stage survey(void)
 {
     if (!shim_preloaded())
         return STAGE_ASIDE;
-    routing.libc = object_around((uintptr_t)gnu_get_libc_version());
-    routing.loader = object_around(_r_debug.r_brk);
+    routing.libc = object_of_libc().whole;
+    routing.loader = object_around(_r_debug.r_brk).whole;
     /* A tool that only watches malloc has no reason to define this one. */
     routing.next_is_paged = !route_is_glibc(SHIM_NEXT(malloc_usable_size));
     if (routing.next_is_paged)
@@ -124,7 +97,7 @@ static enum route if_filtered(enum route route)
 static enum route choose_for_glibc(size_t size, const void *caller)
 {
     const bool large = size >= MAX(config.threshold, CLASS_MAX_BYTES);
-    const bool from_libc = (uintptr_t)caller - routing.libc.start < routing.libc.size;
+    const bool from_libc = extent_contains(&routing.libc, caller);
     return large && from_libc ? if_filtered(ROUTE_LARGE) : ROUTE_NEXT;
 }
 

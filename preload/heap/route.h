@@ -9,9 +9,7 @@
 #ifndef USERSWAP_PRELOAD_HEAP_ROUTE_H
 #define USERSWAP_PRELOAD_HEAP_ROUTE_H
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
+#include "shim/objects.h"
 
 enum route {
     ROUTE_NEXT,
@@ -21,14 +19,9 @@ enum route {
     ROUTE_LARGE,
 };
 
-struct code_range {
-    uintptr_t start;
-    size_t size;
-};
-
 /* Set once, before anything is paged. */
 extern struct routing {
-    struct code_range libc, loader;
+    struct extent libc, loader;
     size_t small_end; /* smaller sizes belong in the small heap, once that is in use */
     bool owns_arena;  /* a block in the arena is ours, and not the next allocator's */
     bool next_is_paged;
@@ -39,8 +32,7 @@ extern _Thread_local size_t route_credit __attribute__((visibility("hidden")));
 
 static inline bool route_is_glibc(const void *caller)
 {
-    return (uintptr_t)caller - routing.libc.start < routing.libc.size ||
-           (uintptr_t)caller - routing.loader.start < routing.loader.size;
+    return extent_contains(&routing.libc, caller) || extent_contains(&routing.loader, caller);
 }
 
 static inline bool route_spend_credit(size_t size)

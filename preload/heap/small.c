@@ -115,14 +115,14 @@ void *small_alloc(unsigned class)
 void small_check(const struct span *span, const void *object)
 {
     if (!span_has_lent(span, object))
-        span_reject(object);
+        table_reject(object);
     struct cache *const cache = small_cache;
     if (!cache || !*small_mark(cache, object))
         return;
     const struct bin *const bin = &cache->bins[span->class];
     for (unsigned i = 0; i < bin->count; i++) {
         if (bin->objects[i] == object)
-            span_reject(object);
+            table_reject(object);
     }
 }
 

@@ -1,8 +1,5 @@
 #include "heap/span.h"
 
-#include <signal.h>
-
-#include "base/log.h"
 #include "heap/class.h"
 #include "heap/lock.h"
 #include "os/os.h"
@@ -12,11 +9,6 @@ _Static_assert(sizeof(struct span) + UNIT_BYTES / HEAP_ALIGNMENT / 8 <= POOL_MAX
 
 /* The front of each ring of spans with room. Guarded by the shard's lock. */
 static struct span *with_room[HEAP_SHARDS][CLASS_COUNT];
-
-void span_reject(const void *pointer)
-{
-    log_fatal(SIGABRT, "double free or invalid pointer: %p is not a block in use", pointer);
-}
 
 static void enlist(struct span *span)
 {
@@ -137,7 +129,7 @@ static bool take_back(struct span *span, const void *object)
     _Atomic uint64_t *const word = &span->free_bits[index / 64];
     const uint64_t bit = (uint64_t)1 << (index % 64);
     if (*word & bit)
-        span_reject(object);
+        table_reject(object);
     atomic_store_explicit(word, *word | bit, memory_order_relaxed);
     span->first_word = (uint16_t)MIN(span->first_word, index / 64);
     span->free_count++;
@@ -156,7 +148,7 @@ void span_give(void *const *objects, unsigned count)
     for (unsigned i = 0; i < count; i++) {
         struct span *const span = span_of(objects[i]);
         if (!span)
-            span_reject(objects[i]);
+            table_reject(objects[i]);
         const enum heap_lock needed = HEAP_LOCK_SHARD + span->shard;
         if (held != needed) {
             if (held != HEAP_LOCKS)

@@ -50,7 +50,4 @@ unsigned span_take(unsigned shard, unsigned class, void **objects, unsigned want
 /* Takes objects back, whichever shard they came from. */
 void span_give(void *const *objects, unsigned count);
 
-/* Aborts with a message about a pointer that is not in use. */
-_Noreturn void span_reject(const void *pointer);
-
 #endif

@@ -1,5 +1,8 @@
 #include "heap/table.h"
 
+#include <signal.h>
+
+#include "base/log.h"
 #include "os/os.h"
 
 table_entry *_Atomic table_leaves[ARENA_BYTES >> LEAF_BITS];
@@ -19,4 +22,9 @@ bool table_set(const void *address, uintptr_t value)
     atomic_store_explicit(&(*slot)[(offset >> UNIT_BITS) % LEAF_UNITS], value,
                           memory_order_release);
     return true;
+}
+
+void table_reject(const void *pointer)
+{
+    log_fatal(SIGABRT, "double free or invalid pointer: %p is not a block in use", pointer);
 }

@@ -29,4 +29,7 @@ static inline uintptr_t table_get(const void *address)
 /* Fails only for want of memory, and never again within a chunk once it has succeeded there. */
 bool table_set(const void *address, uintptr_t value);
 
+/* Aborts with a message about a pointer that is not in use. */
+_Noreturn void table_reject(const void *pointer);
+
 #endif

@@ -2,7 +2,7 @@
  * ends paging: every region is locked, and new memory is the kernel's, until munlockall. */
 #include <sys/mman.h>
 
-#include "heap/reuse.h"
+#include "guard/keep.h"
 #include "memory/calls.h"
 #include "memory/memory.h"
 #include "os/os.h"
@@ -23,7 +23,7 @@ static int set_all_locked(bool on)
          !error && pager_started() && arena_contains(at) && pager_query(at, &region);
          at = (char *)region.start + region.size) {
         if (region.kind != REGION_FOREIGN && ((region.traits & TRAIT_LOCKED) != 0) != on) {
-            reuse_note_change(region.start);
+            keep_note_change(region.start);
             error = pager_set_trait(region.start, region.size, TRAIT_LOCKED, on);
         }
     }

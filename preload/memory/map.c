@@ -3,7 +3,7 @@
 #include <sys/mman.h>
 
 #include "base/config.h"
-#include "heap/reuse.h"
+#include "guard/keep.h"
 #include "memory/calls.h"
 #include "memory/memory.h"
 #include "os/os.h"
@@ -47,7 +47,7 @@ static long map_paged(const struct mapping *map, enum placement placement)
     };
     void *start = NULL;
     if (!free_choice)
-        reuse_note_change(map->address);
+        keep_note_change(map->address);
     const int error = pager_map(&request, &start);
     if (error)
         return error;
@@ -67,7 +67,7 @@ static long move_unpaged(char *old, size_t old_size, size_t size, int flags, cha
 {
     const bool ceded = arena_contains(target);
     if (ceded)
-        reuse_note_change(target);
+        keep_note_change(target);
     const int error = ceded ? pager_cede(target, size) : 0;
     if (error)
         return error;

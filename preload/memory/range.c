@@ -2,7 +2,7 @@
  * and the rest to the kernel. */
 #include <sys/mman.h>
 
-#include "heap/reuse.h"
+#include "guard/keep.h"
 #include "memory/calls.h"
 #include "os/os.h"
 #include "stats/stats.h"
@@ -45,7 +45,7 @@ static long set_trait(const struct stretch *part, enum region_trait trait, bool 
 {
     if (((part->region.traits & trait) != 0) == on)
         return 0;
-    reuse_note_change(part->start);
+    keep_note_change(part->start);
     return pager_set_trait(part->start, part->size, trait, on);
 }
 
@@ -95,7 +95,7 @@ static long protect(const struct stretch *part, long prot)
     prot &= PROT_READ | PROT_WRITE | PROT_EXEC;
     if (prot == part->region.prot)
         return 0;
-    reuse_note_change(part->start);
+    keep_note_change(part->start);
     return pager_protect(part->start, part->size, (int)prot);
 }
 
@@ -137,7 +137,7 @@ static long unmap(uintptr_t start, uintptr_t end)
     long error = end > to ? memory_kernel(SYS_munmap, to, end - to) : 0;
     if (!error && start < from)
         error = memory_kernel(SYS_munmap, start, from - start);
-    reuse_note_change((void *)from);
+    keep_note_change((void *)from);
     return error ? error : pager_unmap((void *)from, to - from);
 }
 

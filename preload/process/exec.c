@@ -1,5 +1,7 @@
 /* Starting other programs. The kernel reads the arguments, and libc's spawned child reads all that
  * it is given with every signal blocked, so both are pinned for the length of the call. */
+#include "process/exec.h"
+
 #include <alloca.h>
 #include <pthread.h>
 #include <spawn.h>
@@ -30,7 +32,7 @@ static void pin_command(struct pins *pins, const char *path, char *const *argv, 
 static struct pins *begin_exec(struct pins *own, const char *path, char *const *argv,
                                char *const *envp, char *const *searched)
 {
-    struct pins *const pins = process_in_vfork_child() ? fork_borrowed_pins() : own;
+    struct pins *const pins = fork_in_vfork_child() ? fork_borrowed_pins() : own;
     pin_command(pins, path, argv, envp);
     if (searched != envp)
         pins_add_strings(pins, searched);

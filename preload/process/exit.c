@@ -1,4 +1,6 @@
 /* The ways out of a process that skip its exit handlers. */
+#include "process/exit.h"
+
 #include <fcntl.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -10,7 +12,7 @@
 
 void exit_prepare(void)
 {
-    if (!process_in_vfork_child())
+    if (!fork_in_vfork_child())
         pager_exit();
 }
 

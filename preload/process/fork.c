@@ -1,4 +1,4 @@
-/* Everything that copies or borrows the address space. From the outside in, a fork takes: libc's
+/* From the outside in, a fork takes: libc's
  * list of streams, the heap, the pager, the signal actions. */
 #include "process/fork.h"
 
@@ -9,14 +9,17 @@
 #include <unistd.h>
 
 #include "base/log.h"
-#include "heap/fork.h"
+#include "guard/guard.h"
+#include "guard/keep.h"
+#include "heap/lock.h"
 #include "os/fd.h"
 #include "pager/pager.h"
-#include "process/records.h"
+#include "shim/objects.h"
 #include "shim/shim.h"
 #include "signals/stacks.h"
 
 #define STREAM_LOCK_BYTES 16
+#define RECORD_BYTES 512 /* the name service's has about 200 */
 
 typedef void fork_handler(void);
 typedef int register_function(fork_handler *, fork_handler *, fork_handler *, void *);
@@ -30,13 +33,13 @@ static _Atomic bool has_threads;
 static _Atomic bool had_threads; /* here or in an ancestor, which is what glibc's fork goes by */
 static _Thread_local struct pins borrowed_pins;
 
-void process_note_thread(void)
+void fork_note_thread(void)
 {
     has_threads = true;
     had_threads = true;
 }
 
-bool process_in_vfork_child(void)
+bool fork_in_vfork_child(void)
 {
     return trap_on_loan();
 }
@@ -77,6 +80,7 @@ static void end_copy(bool in_child, os_sigset mask)
 static _Thread_local os_sigset mask_before_fork;
 static _Thread_local bool holds_streams;
 static _Thread_local struct pins libc_pins;
+static struct extent libc_variables;
 
 /* libc resets their locks in the child before paging is restored. They are managed memory only
  * under an allocator that comes ahead of ours. */
@@ -86,6 +90,17 @@ static void pin_streams(void)
         pins_add(&libc_pins, stream, sizeof(FILE), ACCESS_WRITE);
         pins_add(&libc_pins, stream->_lock, STREAM_LOCK_BYTES, ACCESS_WRITE);
     }
+}
+
+/* The same goes for its other heap records, such as the state of the name service. The variables
+ * have no public names, so every word is taken for a pointer; a wrong guess costs a needless pin.
+ */
+static void pin_records(void)
+{
+    const void *const volatile *const words =
+        (const void **)align_down(libc_variables.start, sizeof(void *));
+    for (size_t i = 0; i < libc_variables.size / sizeof *words; i++)
+        pins_add(&libc_pins, words[i], RECORD_BYTES, ACCESS_WRITE);
 }
 
 /* libc takes the list of streams after the last of these handlers. By then a thread that holds it,
@@ -98,7 +113,7 @@ static void prepare(void)
         pin_streams();
     }
     if (had_threads && pager_started())
-        records_pin(&libc_pins);
+        pin_records();
     heap_before_fork();
     mask_before_fork = begin_copy();
 }
@@ -107,7 +122,7 @@ static void resume_parent(void)
 {
     const bool held_streams = holds_streams;
     end_copy(false, mask_before_fork);
-    heap_after_fork(false);
+    heap_after_fork();
     pins_release(&libc_pins);
     if (held_streams)
         unlock_streams();
@@ -118,7 +133,7 @@ static void resume_child(void)
     if (holds_streams)
         reset_streams_lock();
     end_copy(true, mask_before_fork);
-    heap_after_fork(true);
+    heap_after_fork();
     pins_release(&libc_pins);
 }
 
@@ -128,13 +143,13 @@ static register_function *next_register(void)
 }
 
 /* The first handlers to be registered run closest to the fork, on both sides. */
-void process_handle_forks(void)
+void fork_install_handlers(void)
 {
     static _Atomic bool done;
     register_function *const register_handlers = next_register();
     if (!register_handlers || atomic_exchange(&done, true))
         return;
-    records_locate(SHIM_NEXT_NAMED("_IO_list_lock"));
+    libc_variables = object_of_libc().variables;
     if (register_handlers(prepare, resume_parent, resume_child, NULL) != 0)
         log_fatal(SIGABRT, "no memory to register the fork handlers");
 }
@@ -143,7 +158,7 @@ SHIM_EXPORT register_function fork_register __asm__("__register_atfork");
 
 int fork_register(fork_handler *before, fork_handler *parent, fork_handler *child, void *object)
 {
-    process_handle_forks();
+    fork_install_handlers();
     return next_register()(before, parent, child, object);
 }
 
@@ -192,7 +207,7 @@ static void pin_ids(struct pins *pins, uint64_t flags, const void *parent_id, co
     if (flags & CLONE_CHILD_SETTID)
         pins_add(pins, child_id, sizeof(pid_t), ACCESS_WRITE);
     if (flags & CLONE_VM && flags & (CLONE_CHILD_SETTID | CLONE_CHILD_CLEARTID))
-        guard_keep(child_id, sizeof(pid_t));
+        keep_resident(child_id, sizeof(pid_t));
 }
 
 static int prepare_table(uint64_t flags)
@@ -249,7 +264,7 @@ SHIM_EXPORT int clone(int (*function)(void *), void *stack, int flags, void *arg
             child = next(start_borrower, stack, flags, &start, parent_id, tls, child_id);
         child = fork_end_vfork(child < 0 ? -errno : child, start.state);
     } else {
-        process_note_thread();
+        fork_note_thread();
         /* Descriptors that either side opened later would be missing in the other. */
         if (!(flags & CLONE_FILES) && (!shim_preloaded() || shim_engage()))
             pager_open_swap_file();

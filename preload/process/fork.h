@@ -1,9 +1,9 @@
-/* What the files of this directory share about making and ending processes. */
+/* Everything that copies or borrows the address space. */
 #ifndef USERSWAP_PRELOAD_PROCESS_FORK_H
 #define USERSWAP_PRELOAD_PROCESS_FORK_H
 
-#include "guard/guard.h"
-#include "process/process.h"
+#include "guard/pins.h"
+#include "signal/trap.h"
 
 /* fork, clone or clone3 as a system call. Returns false if the child would not return here. */
 bool fork_syscall(long number, const long args[6], long *result);
@@ -24,13 +24,14 @@ pid_t fork_end_vfork(long result, struct vfork_state state);
 /* A vfork child's exec leaves its pins here, for the parent to release. */
 struct pins *fork_borrowed_pins(void);
 
-/* execve or execveat as a system call. */
-long exec_syscall(long number, const long args[6]);
+/* True in a child that borrows its parent's memory, and so the library's state, but has
+ * descriptors of its own. */
+bool fork_in_vfork_child(void);
 
-/* Before a change of credentials or namespaces; service_resume follows it. */
-void identity_before_change(void);
+/* Registers the fork handlers, once; the constructor does so at the latest. */
+void fork_install_handlers(void);
 
-/* What has to be done before exit_group. */
-void exit_prepare(void);
+/* Before a thread is started that will run the program's code. */
+void fork_note_thread(void);
 
 #endif

@@ -4,10 +4,11 @@
  * The functions that may start a helper therefore run on one. */
 #include <sys/mman.h>
 
-#include "guard/guard.h"
+#include "guard/keep.h"
+#include "guard/state.h"
 #include "os/cpu.h"
 #include "pager/pager.h"
-#include "process/process.h"
+#include "process/fork.h"
 #include "shim/shim.h"
 
 /* Enough for a signal handler, which may run here too. */
@@ -29,7 +30,7 @@ static void *take_stack(size_t size)
     const struct map_request mapping = {
         .size = size, .prot = PROT_READ | PROT_WRITE, .kind = REGION_MMAP};
     if (!stack && pager_map(&mapping, &stack) == 0)
-        guard_keep(stack, size);
+        keep_resident(stack, size);
     return stack;
 }
 
@@ -51,7 +52,7 @@ static void run(void *argument)
 /* libc keeps a record on the stack for each of `items`. */
 static int start_helpers(struct request request, int items)
 {
-    process_note_thread();
+    fork_note_thread();
     const size_t size = STACK_BYTES + align_down((size_t)MAX(items, 0) * 64, 16 * PAGE_BYTES);
     const bool traps = shim_preloaded() && shim_engage() && guard_has_filter();
     char *const stack = traps ? take_stack(size) : NULL;

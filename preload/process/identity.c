@@ -1,15 +1,16 @@
 /* Namespaces and credentials. The helper thread steps aside for these: the kernel refuses some of
  * them to a process with threads, and libc would leave the helper with the old privileges. The
  * swap file is created first, since its directory may be out of reach afterwards. */
+#include "process/identity.h"
+
 #include <grp.h>
 #include <limits.h>
 #include <sched.h>
 #include <unistd.h>
 
-#include "guard/guard.h"
+#include "guard/pins.h"
 #include "os/os.h"
 #include "pager/pager.h"
-#include "process/fork.h"
 #include "service/service.h"
 #include "shim/shim.h"
 

@@ -1,7 +1,12 @@
-/* Signal and process calls that bypass their libc functions. */
+#include "process/syscalls.h"
+
 #include <limits.h>
 
+#include "guard/signalfd.h"
+#include "process/exec.h"
+#include "process/exit.h"
 #include "process/fork.h"
+#include "process/identity.h"
 #include "service/service.h"
 #include "signals/signals.h"
 
@@ -21,7 +26,7 @@ static long change_trapped_mask(const long args[6], ucontext_t *trapped)
             set = before & ~set;
         else if ((int)args[0] != SIG_SETMASK)
             return -EINVAL;
-        *mask = process_real_mask(set);
+        *mask = set & ~TRAP_SIGNALS;
     }
     return !args[2] || trap_copy((void *)args[2], &before, sizeof before) ? 0 : -EFAULT;
 }
@@ -64,8 +69,8 @@ static bool signal_syscall(long number, const long args[6], ucontext_t *trapped,
     else if (number == SYS_rt_sigtimedwait && args[3] == set_size)
         *result = signals_wait((void *)args[0], (void *)args[1], (void *)args[2]);
     else if ((number == SYS_signalfd || number == SYS_signalfd4) && args[2] == set_size)
-        *result = signals_descriptor((int)args[0], (void *)args[1],
-                                     number == SYS_signalfd ? 0 : (int)args[3]);
+        *result =
+            signalfd_open((int)args[0], (void *)args[1], number == SYS_signalfd ? 0 : (int)args[3]);
     else if (number == SYS_sigaltstack)
         *result = change_alternate_stack(args, trapped);
     else

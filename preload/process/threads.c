@@ -6,10 +6,10 @@
 #include <pthread.h>
 #include <threads.h>
 
-#include "guard/guard.h"
+#include "guard/keep.h"
 #include "os/cpu.h"
 #include "os/lock.h"
-#include "process/process.h"
+#include "process/fork.h"
 #include "shim/shim.h"
 #include "signals/signals.h"
 #include "signals/stacks.h"
@@ -153,7 +153,7 @@ static int create_on_managed_stack(pthread_t *thread, const pthread_attr_t *attr
                                    struct start start)
 {
     if (start.stack.size)
-        guard_keep(start.stack.start, start.stack.size);
+        keep_resident(start.stack.start, start.stack.size);
     else
         stacks_keep_below(start.stack.start); /* from pthread_attr_setstackaddr */
     pthread_attr_t plain;
@@ -173,7 +173,7 @@ static int create_on_managed_stack(pthread_t *thread, const pthread_attr_t *attr
 SHIM_EXPORT int pthread_create(pthread_t *thread, const pthread_attr_t *attributes,
                                void *(*function)(void *), void *argument)
 {
-    process_note_thread();
+    fork_note_thread();
     struct start start = {.function = function, .argument = argument, .blocked = trap_blocked()};
     bool closes_traps = false;
     pthread_attr_t copy; /* libc reads the attributes with all signals blocked */
@@ -197,7 +197,7 @@ SHIM_EXPORT int pthread_create(pthread_t *thread, const pthread_attr_t *attribut
 
 SHIM_EXPORT int thrd_create(thrd_t *thread, thrd_start_t function, void *argument)
 {
-    process_note_thread();
+    fork_note_thread();
     struct start *const copy = copy_start(
         &(struct start){.c11_function = function, .argument = argument, .blocked = trap_blocked()});
     const int result = copy ? SHIM_NEXT(thrd_create)(thread, run_c11_thread, copy) : thrd_nomem;

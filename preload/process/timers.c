@@ -2,7 +2,7 @@
  * That thread gets nothing but the program's own value, and may start after timer_delete. So each
  * distinct function is given an entry point of its own, for good. */
 #include "base/log.h"
-#include "process/process.h"
+#include "process/fork.h"
 #include "shim/shim.h"
 
 typedef void notify_function(union sigval);
@@ -45,7 +45,7 @@ SHIM_EXPORT int timer_create(clockid_t clock, struct sigevent *event, timer_t *t
         copy = *event;
     if (event && copy.sigev_notify == SIGEV_THREAD && copy.sigev_notify_function) {
         trap_take_over();
-        process_note_thread();
+        fork_note_thread();
         copy.sigev_notify_function = entry_for(copy.sigev_notify_function);
     }
     return SHIM_NEXT(timer_create)(clock, event ? &copy : NULL, timer);

@@ -1,4 +1,5 @@
-/* The guard's dealings with the processor: trapped contexts, and calls that can be unwound.
+/* All that the shim needs from the processor. The processor's folder implements it, and has the
+ * table of system calls, and the entry points that must be assembly: vfork, setjmp, the contexts.
  *
  * No unwind information can describe the gate, so a thread cancelled there would skip its
  * destructors. Calls made for the program leave from an instruction in the library instead, whose
@@ -8,10 +9,15 @@
 #ifndef USERSWAP_PRELOAD_SHIM_ARCH_H
 #define USERSWAP_PRELOAD_SHIM_ARCH_H
 
+#include <linux/audit.h>
 #include <setjmp.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <ucontext.h>
+
+#include "os/cpu.h"
+
+#define CPU_AUDIT_ARCH (CPU_ELF_MACHINE | __AUDIT_ARCH_64BIT | __AUDIT_ARCH_LE)
 
 #define MARK_FIRST 0
 #define MARK_LAST 5
@@ -31,5 +37,8 @@ void cpu_set_trapped_result(ucontext_t *context, long result);
 /* Whether the call came from the one instruction at which glibc, from 2.41 on, acts on a
  * cancellation. Earlier releases turn asynchronous cancellation on around the call. */
 bool cpu_trapped_at_cancellation_point(const ucontext_t *context);
+
+/* Resumes a context that getcontext, swapcontext or makecontext has filled in. */
+_Noreturn void cpu_load_context(const ucontext_t *context);
 
 #endif

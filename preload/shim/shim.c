@@ -7,23 +7,13 @@
 
 #include "base/environment.h"
 #include "base/log.h"
-#include "budget/budget.h"
-#include "guard/guard.h"
 #include "os/os.h"
-#include "pager/pager.h"
-#include "process/process.h"
 #include "stats/exit.h"
 
 enum role {
     ROLE_UNKNOWN,
     ROLE_LINKED,
     ROLE_PRELOADED,
-};
-
-enum engagement {
-    ENGAGEMENT_UNTRIED,
-    ENGAGEMENT_DONE,
-    ENGAGEMENT_FAILED,
 };
 
 /* The linker marks the ends of the section that SHIM_NEXT fills. */
@@ -33,7 +23,6 @@ extern struct shim_symbol symbols_end[] __asm__("__stop_shim_symbols")
     __attribute__((visibility("hidden")));
 
 static _Atomic enum role role;
-static _Atomic enum engagement engagement;
 static _Atomic bool all_looked_up;
 
 void *shim_look_up(struct shim_symbol *symbol)
@@ -49,6 +38,13 @@ void *shim_look_up(struct shim_symbol *symbol)
     busy = false;
     errno = saved_errno;
     return symbol->address;
+}
+
+void shim_look_up_all(void)
+{
+    for (struct shim_symbol *symbol = first_symbol; symbol < symbols_end; symbol++)
+        shim_address(symbol);
+    all_looked_up = true;
 }
 
 /* Not getenv, which the program may define, and be unready to run. */
@@ -80,28 +76,19 @@ static bool named_in_preload(void)
     return false;
 }
 
-static _Noreturn void refuse_to_run(void)
+void shim_refuse_to_run(void)
 {
     for (;;)
         os_call(SYS_exit_group, EXIT_USERSWAP_ERROR);
 }
-
-/* Go's runtime gets its memory through libc when it is linked with any C. But it keeps its stacks
- * there, and blocks signals by inline system calls, so it would not survive a page fault. */
-extern void go_landmark(void) __asm__("_cgo_topofstack")
-    __attribute__((weak, visibility("default")));
 
 static void find_role(void)
 {
     const int saved_errno = errno;
     if (named_in_preload()) {
         if (!environment_load(true))
-            refuse_to_run();
+            shim_refuse_to_run();
         stats_prepare();
-        if (go_landmark) {
-            log_info("this is a Go program: its memory will not be paged");
-            engagement = ENGAGEMENT_FAILED;
-        }
         role = ROLE_PRELOADED;
     }
     errno = saved_errno;
@@ -117,57 +104,10 @@ bool shim_preloaded(void)
     return role == ROLE_PRELOADED;
 }
 
-static void introduce(void)
-{
-    pager_set_shim(guard_before_region);
-}
-
-/* Ahead of the core's constructor, which has the earliest priority that the attribute allows. */
-__attribute__((section(".init_array.00100"), used)) static void (*const first)(void) = introduce;
-
-bool shim_engage(void)
-{
-    /* Threads may race here: both calls act once, and return only when that is done. A vfork child
-     * would keep the descriptors and handlers to itself, and leave its parent the memory. */
-    if (engagement == ENGAGEMENT_UNTRIED && !process_in_vfork_child()) {
-        const int saved_errno = errno;
-        introduce();
-        process_handle_forks();
-        const bool started = !guard_finds_ring() && pager_start() == 0;
-        if (started)
-            guard_start();
-        engagement = started ? ENGAGEMENT_DONE : ENGAGEMENT_FAILED;
-        errno = saved_errno;
-    }
-    return engagement == ENGAGEMENT_DONE;
-}
-
 long shim_result(long result)
 {
     if (result >= 0 || result < -4095)
         return result;
     errno = (int)-result;
     return -1;
-}
-
-__attribute__((constructor(101))) static void start(void)
-{
-    const int saved_errno = errno;
-    for (struct shim_symbol *symbol = first_symbol; symbol < symbols_end; symbol++)
-        shim_address(symbol);
-    all_looked_up = true;
-    process_handle_forks();
-    if (shim_preloaded()) {
-        budget_announce();
-        if (config.engine != ENGINE_AUTO && !go_landmark && pager_start() != 0)
-            refuse_to_run();
-    }
-    errno = saved_errno;
-}
-
-/* A pager that has started reports for itself. */
-__attribute__((destructor(101))) static void finish(void)
-{
-    if (role == ROLE_PRELOADED && !pager_started())
-        stats_report(budget_lorm);
 }

@@ -10,7 +10,7 @@
 
 /* Exports `function`, which this file defines, under another name too. */
 #define SHIM_ALIAS(function, name)                                                                 \
-    __asm__(".globl " name "\n.type " name ", @function\n.set " name ", " #function)
+    __asm__(".globl " name "\n.type " name ", %function\n.set " name ", " #function)
 
 struct shim_symbol {
     const char *name;
@@ -31,6 +31,8 @@ struct shim_symbol {
 /* Returns NULL to a thread that is inside a look-up already, as when dlsym calls malloc. */
 void *shim_look_up(struct shim_symbol *symbol);
 
+void shim_look_up_all(void);
+
 static inline void *shim_address(struct shim_symbol *symbol)
 {
     void *const address = atomic_load_explicit(&symbol->address, memory_order_relaxed);
@@ -41,8 +43,12 @@ static inline void *shim_address(struct shim_symbol *symbol)
  * before the constructor, but says false until libc has an environment. */
 bool shim_preloaded(void);
 
-/* Starts the pager and the guard, before the first managed allocation. If it returns false, memory
- * has to come from the next allocator. Async-signal-safe; errno is left alone. */
+/* Ends the process over a setting that cannot be honoured, which has been reported. */
+_Noreturn void shim_refuse_to_run(void);
+
+/* A callback, defined in start.c. Starts the pager and the guard, before the first managed
+ * allocation. If it returns false, memory has to come from the next allocator. Async-signal-safe;
+ * errno is left alone. */
 bool shim_engage(void);
 
 /* A system call's result as libc returns it: -1 with errno set for -errno. */

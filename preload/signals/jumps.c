@@ -1,10 +1,12 @@
 /* sigsetjmp saves the real mask, so the believed part is kept beside it for siglongjmp. */
-#include <setjmp.h>
+#include "signals/jumps.h"
 
-#include "guard/guard.h"
+#include <stdlib.h>
+
+#include "guard/call.h"
+#include "shim/arch.h"
 #include "shim/shim.h"
 #include "signals/signals.h"
-#include "x86_64/contexts.h"
 
 /* libc uses only the first few words of the set in a jmp_buf. */
 #define SPARE_WORD 15
@@ -24,7 +26,7 @@ void *signals_before_setjmp(struct __jmp_buf_tag *buffer, int save_mask)
 static _Noreturn void jump(jump_function *next, struct __jmp_buf_tag *buffer, int value)
 {
     struct __jmp_buf_tag copy;
-    guard_before_jump(buffer);
+    call_before_jump(buffer);
     if (buffer->__mask_was_saved) {
         copy = *buffer;
         copy.__mask_was_saved = 0;
@@ -50,4 +52,36 @@ SHIM_EXPORT _Noreturn void signals_checked_jump(jmp_buf buffer, int value) __asm
 void signals_checked_jump(jmp_buf buffer, int value)
 {
     jump((jump_function *)SHIM_NEXT_NAMED("__longjmp_chk"), buffer, value);
+}
+
+/* ---- Contexts ---- */
+
+static int enter(const ucontext_t *next, ucontext_t *old)
+{
+    const int error =
+        signals_mask(SIG_SETMASK, next->uc_sigmask.__val, old ? old->uc_sigmask.__val : NULL);
+    if (error)
+        return (int)shim_result(error);
+    call_before_switch();
+    cpu_load_context(next);
+}
+
+int signals_finish_getcontext(ucontext_t *context)
+{
+    return (int)shim_result(signals_mask(SIG_BLOCK, NULL, context->uc_sigmask.__val));
+}
+
+int signals_finish_swapcontext(ucontext_t *old, const ucontext_t *next)
+{
+    return enter(next, old);
+}
+
+SHIM_EXPORT int setcontext(const ucontext_t *context)
+{
+    return enter(context, NULL);
+}
+
+void signals_leave_context(const ucontext_t *link)
+{
+    exit(link ? enter(link, NULL) : 0);
 }

@@ -20,7 +20,6 @@ int signals_mask(int how, const os_sigset *set, os_sigset *old);
 int signals_pending(os_sigset *set);
 int signals_suspend(const os_sigset *mask);
 long signals_wait(const os_sigset *set, siginfo_t *info, const struct timespec *timeout);
-long signals_descriptor(int fd, const os_sigset *set, int flags);
 int signals_alternate_stack(const stack_t *stack, stack_t *old);
 
 #endif

@@ -1,7 +1,8 @@
 #include "signals/stacks.h"
 
 #include "base/config.h"
-#include "guard/guard.h"
+#include "guard/keep.h"
+#include "guard/state.h"
 #include "pager/pager.h"
 #include "shim/shim.h"
 #include "signals/signals.h"
@@ -18,7 +19,7 @@ void stacks_keep_below(const void *top)
     const size_t deepest = region.kind == REGION_HEAP ? config.threshold : DEEPEST_STACK;
     const size_t room = (uintptr_t)top - (uintptr_t)region.start;
     const size_t size = region.kind == REGION_MALLOC ? room : MIN(room, deepest);
-    guard_keep((const char *)top - size, size);
+    keep_resident((const char *)top - size, size);
 }
 
 void stacks_allow_trap(void)
@@ -45,7 +46,7 @@ int signals_alternate_stack(const stack_t *stack, stack_t *old)
     if (stack && !trap_copy(&wanted, stack, sizeof wanted))
         return -EFAULT;
     if (stack && !(wanted.ss_flags & SS_DISABLE))
-        guard_keep(wanted.ss_sp, wanted.ss_size);
+        keep_resident(wanted.ss_sp, wanted.ss_size);
     const long error =
         cpu_syscall(SYS_sigaltstack, stack ? (long)&wanted : 0, (long)&before, 0, 0, 0, 0);
     if (error)

@@ -1,5 +1,5 @@
 /* Managed memory that serves as a stack. The kernel cannot report a fault on a stack whose page is
- * missing, so such memory goes to guard_keep. */
+ * missing, so such memory goes to keep_resident. */
 #ifndef USERSWAP_PRELOAD_SIGNALS_STACKS_H
 #define USERSWAP_PRELOAD_SIGNALS_STACKS_H
 

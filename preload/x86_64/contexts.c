@@ -1,13 +1,11 @@
 /* setjmp's entry and the ucontext functions. libc's pass uc_sigmask straight to the kernel, even
  * when a context's function returns, so all four are replaced. */
-#include "x86_64/contexts.h"
-
 #include <stdarg.h>
-#include <stdlib.h>
 
-#include "guard/guard.h"
+#include "guard/keep.h"
+#include "os/os.h"
+#include "shim/arch.h"
 #include "shim/shim.h"
-#include "signals/signals.h"
 
 #define SLOT_IS(name, offset)                                                                      \
     _Static_assert(offsetof(ucontext_t, name) == (offset), "the assembly below has this offset")
@@ -19,7 +17,6 @@ SLOT_IS(uc_mcontext.fpregs, 224);
 SLOT_IS(__fpregs_mem, 424);
 SLOT_IS(__fpregs_mem.mxcsr, 448);
 
-_Noreturn void signals_load_registers(const ucontext_t *context);
 void signals_context_return(void);
 
 #define BEGIN(name) ".globl " name "\n.type " name ", @function\n" name ":\n.cfi_startproc\n"
@@ -66,8 +63,8 @@ __asm__(".pushsection .text\n"
         END("swapcontext")
 
         /* The stack pointer goes last, because the context may lie below it. */
-        ".hidden signals_load_registers\n"
-        BEGIN("signals_load_registers")
+        ".hidden cpu_load_context\n"
+        BEGIN("cpu_load_context")
         ".cfi_undefined %rip\n"
         "  mov 224(%rdi), %rax\n  fldenv (%rax)\n  ldmxcsr 448(%rdi)\n"
         "  mov 40(%rdi), %r8\n  mov 48(%rdi), %r9\n"
@@ -78,7 +75,7 @@ __asm__(".pushsection .text\n"
         "  xor %eax, %eax\n"
         "  mov %r10, %rsp\n"
         "  jmp *%r11\n"
-        END("signals_load_registers")
+        END("cpu_load_context")
 
         /* An unwinder looks up the byte before a return address. */
         ".globl signals_context_return\n.hidden signals_context_return\n"
@@ -92,41 +89,11 @@ __asm__(".pushsection .text\n"
         ".popsection\n");
 /* clang-format on */
 
-static int enter(const ucontext_t *next, ucontext_t *old)
-{
-    const int error =
-        signals_mask(SIG_SETMASK, next->uc_sigmask.__val, old ? old->uc_sigmask.__val : NULL);
-    if (error)
-        return (int)shim_result(error);
-    guard_before_switch();
-    signals_load_registers(next);
-}
-
-int signals_finish_getcontext(ucontext_t *context)
-{
-    return (int)shim_result(signals_mask(SIG_BLOCK, NULL, context->uc_sigmask.__val));
-}
-
-int signals_finish_swapcontext(ucontext_t *old, const ucontext_t *next)
-{
-    return enter(next, old);
-}
-
-SHIM_EXPORT int setcontext(const ucontext_t *context)
-{
-    return enter(context, NULL);
-}
-
-void signals_leave_context(const ucontext_t *link)
-{
-    exit(link ? enter(link, NULL) : 0);
-}
-
 SHIM_EXPORT void makecontext(ucontext_t *context, void (*function)(void), int count, ...)
 {
     static const int argument_registers[] = {REG_RDI, REG_RSI, REG_RDX, REG_RCX, REG_R8, REG_R9};
     const int in_registers = COUNT_OF(argument_registers);
-    guard_keep(context->uc_stack.ss_sp, context->uc_stack.ss_size);
+    keep_resident(context->uc_stack.ss_sp, context->uc_stack.ss_size);
 
     /* Further arguments start on a 16-byte boundary, just above the return address. */
     greg_t *const top = (greg_t *)((char *)context->uc_stack.ss_sp + context->uc_stack.ss_size);

@@ -1,6 +1,6 @@
-/* The halves in C of the entry points that x86_64.c has to write in assembly. */
-#ifndef USERSWAP_PRELOAD_X86_64_CONTEXTS_H
-#define USERSWAP_PRELOAD_X86_64_CONTEXTS_H
+/* The halves in C of the entry points that the processor's folder has in assembly. */
+#ifndef USERSWAP_PRELOAD_SIGNALS_JUMPS_H
+#define USERSWAP_PRELOAD_SIGNALS_JUMPS_H
 
 #include <setjmp.h>
 #include <ucontext.h>

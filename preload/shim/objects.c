@@ -1,0 +1,45 @@
+#include "shim/objects.h"
+
+#include <gnu/libc-version.h>
+#include <link.h>
+
+#include "os/os.h"
+
+struct search {
+    uintptr_t address;
+    struct object found;
+};
+
+static int inspect(struct dl_phdr_info *info, size_t size, void *data)
+{
+    (void)size;
+    struct search *const search = data;
+    struct extent variables = {0};
+    uintptr_t start = UINTPTR_MAX, end = 0;
+    for (unsigned i = 0; i < info->dlpi_phnum; i++) {
+        const ElfW(Phdr) *const header = &info->dlpi_phdr[i];
+        const struct extent segment = {info->dlpi_addr + header->p_vaddr, header->p_memsz};
+        if (header->p_type != PT_LOAD)
+            continue;
+        start = MIN(start, segment.start);
+        end = MAX(end, segment.start + segment.size);
+        if (header->p_flags & PF_W)
+            variables = segment;
+    }
+    if (search->address < start || search->address >= end)
+        return 0;
+    search->found = (struct object){{start, end - start}, variables};
+    return 1;
+}
+
+struct object object_around(uintptr_t address)
+{
+    struct search search = {.address = address};
+    dl_iterate_phdr(inspect, &search);
+    return search.found;
+}
+
+struct object object_of_libc(void)
+{
+    return object_around((uintptr_t)gnu_get_libc_version());
+}

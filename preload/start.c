@@ -1,0 +1,69 @@
+/* The library's start and end in a process. */
+#include "base/config.h"
+#include "base/log.h"
+#include "budget/budget.h"
+#include "guard/guard.h"
+#include "pager/pager.h"
+#include "process/fork.h"
+#include "shim/shim.h"
+#include "stats/exit.h"
+
+enum engagement {
+    ENGAGEMENT_UNTRIED,
+    ENGAGEMENT_DONE,
+    ENGAGEMENT_FAILED,
+};
+
+static _Atomic enum engagement engagement;
+
+/* Go's runtime gets its memory through libc when it is linked with any C. But it keeps its stacks
+ * there, and blocks signals by inline system calls, so it would not survive a page fault. */
+extern void go_landmark(void) __asm__("_cgo_topofstack")
+    __attribute__((weak, visibility("default")));
+
+static void introduce(void)
+{
+    pager_set_shim(guard_before_region);
+}
+
+/* Ahead of the core's constructor, which has the earliest priority that the attribute allows. */
+__attribute__((section(".init_array.00100"), used)) static void (*const first)(void) = introduce;
+
+bool shim_engage(void)
+{
+    /* Threads may race here: both calls act once, and return only when that is done. A vfork child
+     * would keep the descriptors and handlers to itself, and leave its parent the memory. */
+    if (engagement == ENGAGEMENT_UNTRIED && !go_landmark && !fork_in_vfork_child()) {
+        const int saved_errno = errno;
+        introduce();
+        fork_install_handlers();
+        const bool started = !guard_finds_ring() && pager_start() == 0;
+        if (started)
+            guard_start();
+        engagement = started ? ENGAGEMENT_DONE : ENGAGEMENT_FAILED;
+        errno = saved_errno;
+    }
+    return engagement == ENGAGEMENT_DONE;
+}
+
+__attribute__((constructor(101))) static void start(void)
+{
+    const int saved_errno = errno;
+    shim_look_up_all();
+    fork_install_handlers();
+    if (shim_preloaded()) {
+        budget_announce();
+        if (go_landmark)
+            log_info("this is a Go program: its memory will not be paged");
+        else if (config.engine != ENGINE_AUTO && pager_start() != 0)
+            shim_refuse_to_run();
+    }
+    errno = saved_errno;
+}
+
+/* A pager that has started reports for itself. */
+__attribute__((destructor(101))) static void finish(void)
+{
+    if (shim_preloaded() && !pager_started())
+        stats_report(budget_lorm);
+}
