@@ -4,6 +4,7 @@
  *
  * The code: the prediction and stride in a byte; 8 masks for the 64 masks for the 512 changes of
  * mask; the bytes kept of those 64, of those 512, and of the residues. */
+#include "codec/codec.h"
 #include "codec/methods.h"
 #include "codec/squeeze.h"
 

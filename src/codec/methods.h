@@ -6,10 +6,14 @@
 #ifndef USERSWAP_CODEC_METHODS_H
 #define USERSWAP_CODEC_METHODS_H
 
+#include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 #include <string.h>
 
-#include "codec/codec.h"
+struct codec_columns_scratch;
+struct codec_recent_scratch;
+union codec_strings_scratch;
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "a word's low bytes come first");
 

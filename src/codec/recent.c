@@ -4,6 +4,7 @@
  *
  * The code: a bit for each word, set if it is not zero; a 4-bit tag for each of those; then for
  * each, the place if the tag has MOVED, and the low bytes of the difference. */
+#include "codec/codec.h"
 #include "codec/methods.h"
 
 enum {

@@ -3,6 +3,7 @@
  * A step is 24 bits: the copy's distance in 12, the number of literals in 6 and the copy's length
  * in 6. A field of all ones means that the number follows in 16 bits. Then come the literals. The
  * last step has a copy of no bytes. */
+#include "codec/codec.h"
 #include "codec/methods.h"
 
 enum {

@@ -4,6 +4,7 @@
 #include <immintrin.h>
 #include <stdatomic.h>
 
+#include "codec/codec.h"
 #include "codec/methods.h"
 
 #define WITH_SHUFFLE __attribute__((target("ssse3,popcnt")))
