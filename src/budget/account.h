@@ -26,6 +26,9 @@ struct account {
     /* The fault handler and the helper thread only ever try it, so its holder may call the pager.
      * It guards all that is not atomic. */
     struct lock lock;
+    /* Held around `lock` by those two, who call nothing of the pager meanwhile. So a fault can wait
+     * for another thread's look to end, rather than take it for a refusal. */
+    struct lock look_lock;
     _Atomic bool open;
     const struct budget_pager *pager; /* NULL until that starts */
     struct lorm_source source;
@@ -39,6 +42,7 @@ struct account {
     _Atomic uint64_t lorm;
     _Atomic uint64_t allowance;
     _Atomic uint64_t refused_ns; /* when the pager was last given nothing */
+    _Atomic bool must_evict;     /* the last look left less than was resident */
 };
 
 extern struct account account;

@@ -134,6 +134,7 @@ static void shed(struct share_view *view, uint64_t now_ns)
     }
     if (bytes < view->held)
         account.shed_ns = now_ns;
+    account.must_evict = bytes < view->resident;
     balance_hold(bytes);
 }
 

@@ -10,7 +10,9 @@
 #define WORTH_MANAGING_BYTES (UINT64_C(2) << 20)
 #define RETRY_NS (4 * NS_PER_MS) /* before a pager that was refused is listened to again */
 
-struct account account = {.fork_lock = {.rank = LOCK_FORK}, .lock = {.rank = LOCK_ACCOUNT}};
+struct account account = {.fork_lock = {.rank = LOCK_FORK},
+                          .lock = {.rank = LOCK_ACCOUNT},
+                          .look_lock = {.rank = LOCK_LOOK}};
 
 static bool chosen_by_program;
 static bool founded_here;
@@ -113,22 +115,40 @@ static void tell_pager(void)
         account.pager->set_allowance(account.allowance);
 }
 
+static bool begin_look(bool patient)
+{
+    if (patient)
+        lock_acquire(&account.look_lock);
+    else if (!lock_try(&account.look_lock))
+        return false;
+    if (lock_try(&account.lock))
+        return true;
+    lock_release(&account.look_lock);
+    return false;
+}
+
+static void end_look(void)
+{
+    lock_release(&account.lock);
+    lock_release(&account.look_lock);
+}
+
 uint64_t account_tend(uint64_t now_ns)
 {
     if (!account.open)
         return UINT64_MAX;
-    if (!lock_try(&account.lock))
+    if (!begin_look(false))
         return RETRY_NS;
     const uint64_t delay_ns = balance_on_tick(now_ns);
     const ledger_order order = account.taken;
     publish_names();
-    lock_release(&account.lock);
+    end_look();
     tell_pager();
-    if (!lock_try(&account.lock))
+    if (!begin_look(false))
         return RETRY_NS;
     balance_hold(account.allowance);
     account.member.seat->obeyed = order;
-    lock_release(&account.lock);
+    end_look();
     return delay_ns;
 }
 
@@ -194,12 +214,15 @@ uint64_t budget_on_pressure(uint64_t allowance, uint64_t used, uint64_t wanted)
 {
     if (!account.open)
         return allowance;
-    const uint64_t now_ns = os_now_ns();
-    if (used + wanted <= account.allowance || now_ns - account.refused_ns < RETRY_NS ||
-        !lock_try(&account.lock))
+    if (used + wanted <= account.allowance || (wanted == 0 && account.must_evict))
         return account.allowance;
-    balance_on_pressure(now_ns, wanted);
-    lock_release(&account.lock);
+    /* A pager that was refused lately is evicting anyway, and should not wait to hear it again. */
+    const uint64_t since_refusal_ns = os_now_ns() - account.refused_ns;
+    if (since_refusal_ns < RETRY_NS || !begin_look(since_refusal_ns >= HUNGER_NS))
+        return account.allowance;
+    if (used + wanted > account.allowance)
+        balance_on_pressure(os_now_ns(), wanted);
+    end_look();
     if (!service_running() && wants_helper())
         account.pager->start_helper();
     return account.allowance;

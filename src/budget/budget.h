@@ -32,8 +32,9 @@ uint64_t budget_lorm(void);
 void budget_start(void);
 
 /* The pager has `used` bytes resident and is about to evict, or to exceed `allowance`, to make room
- * for `wanted` more. Returns the allowance to go on with, higher or lower. It runs inside the fault
- * handler, on several threads at once, and does not call the pager. */
+ * for `wanted` more, or for none if it has just been given less than it holds. Returns the
+ * allowance to go on with, higher or lower. It runs inside the fault handler, on several threads at
+ * once, and does not call the pager. */
 uint64_t budget_on_pressure(uint64_t allowance, uint64_t used, uint64_t wanted);
 
 /* The program chose a LORM, which from now on is fixed and its own. Tell the pager next. */

@@ -99,6 +99,7 @@ static void close_account(void)
 uint64_t budget_after_fork(uint64_t allowance)
 {
     service_after_fork();
+    lock_reset(&account.look_lock);
     if (!ledger_is_shared())
         return allowance;
     if (!child.seat) {

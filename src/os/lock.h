@@ -23,6 +23,7 @@ enum lock_rank {
     LOCK_MAPPINGS,    /* counting the kernel's mappings */
     LOCK_KEEP_OPEN,   /* securing the userfaultfd */
     LOCK_STREAMS,     /* read-ahead's state */
+    LOCK_LOOK,        /* looking at the memory limit and the ledger */
     LOCK_ROOM,        /* the room's accounts, and the policy */
     LOCK_TRANSFERS,   /* those that are spare or in flight */
     LOCK_CARRIERS,    /* those that are idle or empty */

@@ -52,6 +52,8 @@ static void follow_allowance(uint64_t bytes)
 {
     barrier_enter();
     room_set_allowance(bytes);
+    if (room.used > room.allowance) /* the program may have grown since the budget decided */
+        room_ask_for_more(0);
     if (started)
         reclaim_trim();
     barrier_leave();

@@ -3,11 +3,13 @@ add_library(userswap_inject STATIC ${USERSWAP_CORE_SOURCES} inject/inject.c)
 target_compile_definitions(userswap_inject PRIVATE USERSWAP_INJECT)
 target_include_directories(userswap_inject PRIVATE ${PROJECT_SOURCE_DIR}/tests)
 target_link_libraries(userswap_inject PRIVATE userswap_flags)
-foreach(name kernel storage sweep)
+foreach(name helper kernel storage sweep)
   test_program(inject_${name} SOURCES inject/${name}_test.c LIBRARIES test_observe userswap_inject)
 endforeach()
-target_include_directories(inject_kernel PRIVATE
-  $<TARGET_PROPERTY:userswap_flags,INTERFACE_INCLUDE_DIRECTORIES>)
+foreach(name helper kernel)
+  target_include_directories(inject_${name} PRIVATE
+    $<TARGET_PROPERTY:userswap_flags,INTERFACE_INCLUDE_DIRECTORIES>)
+endforeach()
 
 foreach(mode exact fast)
   set(storage storage.${mode} COMMAND inject_storage ENV USERSWAP_MODE=${mode})
@@ -30,3 +32,5 @@ test_add(kernel COMMAND inject_kernel CASES split_opens_zeros move_keeps_protect
   ENV USERSWAP_MODE=fast QUIET)
 test_add(kernel COMMAND inject_kernel CASES slow_huge_pages_are_skipped slow_huge_pages_still_stream
   ENV USERSWAP_MODE=fast QUIET)
+test_add(stalled_helper COMMAND inject_helper ENGINES none ENV USERSWAP_LORM=auto QUIET
+  CASES grows_while_it_looks grows_while_it_trims fills_what_it_trims)
