@@ -15,6 +15,7 @@
 #include "cli/common/cli.h"
 #include "cli/common/program.h"
 #include "cli/run_stats.h"
+#include "cli/watch/watch.h"
 
 #define MAX_WORDS 16
 
@@ -190,6 +191,7 @@ static int run(struct cli_args *args)
     if (error < 0)
         cli_fail("cannot name the process tree: %s", strerror(-error));
     empty_old_trace();
+    watch_start();
     run_stats_watch(program[0]);
     execvp(program[0], program);
     cannot_run(program[0], errno);

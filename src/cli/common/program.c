@@ -98,6 +98,19 @@ static void read_segment(int fd, const Elf64_Phdr *segment, struct elf_facts *fa
     }
 }
 
+/* Distributions strip Go's note, but not this section. */
+static bool has_go_section(int fd, const Elf64_Ehdr *header)
+{
+    static const char name[] = ".go.buildinfo";
+    Elf64_Shdr table;
+    char names[4096];
+    if (os_pread(fd, &table, sizeof table, header->e_shoff + header->e_shstrndx * sizeof table) !=
+        sizeof table)
+        return false;
+    const long size = os_pread(fd, names, MIN(sizeof names, table.sh_size), table.sh_offset);
+    return size > 0 && memmem(names, (size_t)size, name, sizeof name);
+}
+
 static bool is_the_loader(const char *path)
 {
     char real[PATH_MAX];
@@ -121,13 +134,14 @@ static void inspect_elf(int fd, const Elf64_Ehdr *header, struct program_verdict
         }
         read_segment(fd, &segment, &facts);
     }
+    verdict->is_go = facts.is_go || has_go_section(fd, header);
     if (!facts.has_loader && !is_the_loader(verdict->path))
         judge(verdict, true, "is statically linked, so it would ignore LD_PRELOAD",
               "use a dynamically linked build, or link libuserswap.a and call userswap_alloc");
     else if (facts.foreign_loader)
         judge(verdict, true, "uses another C library, and userswap needs glibc",
               "use a build for glibc");
-    else if (facts.is_go)
+    else if (verdict->is_go)
         judge(verdict, false, "is a Go program, whose heap is not paged",
               "limit that heap with GOMEMLIMIT");
 }

@@ -15,7 +15,8 @@ struct program_verdict {
     char path[PATH_MAX]; /* the file that gets loaded: for a script, its interpreter */
     const char *problem; /* completes "PATH ..."; NULL if there is none */
     const char *fix;
-    bool fatal;   /* the program would surely run without a limit, or not at all */
+    bool fatal; /* the program would surely run without a limit, or not at all */
+    bool is_go;
     bool missing; /* not at all: `path` does not exist */
 };
 
