@@ -65,7 +65,7 @@ target_link_libraries(userswap_shared PRIVATE userswap_flags ${CMAKE_DL_LIBS})
 set(symbol_map ${PROJECT_SOURCE_DIR}/src/userswap.map)
 # Lazy binding would run the loader inside the fault handler.
 target_link_options(userswap_shared PRIVATE -Wl,-z,now -Wl,-z,nodelete
-  -Wl,--version-script=${symbol_map})
+  -Wl,--hash-style=gnu -Wl,--version-script=${symbol_map})
 set_target_properties(userswap_shared PROPERTIES
   VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR} LINK_DEPENDS ${symbol_map})
 

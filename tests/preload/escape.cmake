@@ -1,0 +1,16 @@
+# Memory that could escape the pager, and programs that manage memory or faults themselves.
+set(paged PRELOAD ENV USERSWAP_LORM=4M)
+
+foreach(library plugin plugin_dependency)
+  add_library(${library} SHARED preload/escape/plugin.c)
+  target_link_libraries(${library} PRIVATE test_flags)
+  target_compile_options(${library} PRIVATE -fno-builtin -O0)
+endforeach()
+target_compile_definitions(plugin_dependency PRIVATE DEPENDENCY)
+target_link_libraries(plugin PRIVATE plugin_dependency)
+test_program(plugin_test SOURCES preload/escape/plugin_test.c LIBRARIES ${CMAKE_DL_LIBS})
+set_target_properties(plugin_test PROPERTIES ENABLE_EXPORTS ON)
+add_dependencies(plugin_test plugin)
+set(plugin_test COMMAND plugin_test FILES plugin plugin_dependency ${paged} USERSWAP_SMALL=0)
+test_add(plugin ${plugin_test} QUIET CASES deep_now deep_lazy ordinary by_handle base_namespace)
+test_add(plugin ${plugin_test} CASES new_namespace STDERR "dlmopen gives libplugin.so.*not be paged")
