@@ -23,6 +23,7 @@
 #     TIMEOUT <seconds>  default 60
 #     CAP <size>         a hard memory cap without swap; skips where there can be none
 #     TMPFS <size>       the directory is a file system of that size; skips where there can be none
+#     READ_ONLY          the directory, /tmp and /var/tmp cannot be written; skips without root
 #     MAX_RSS <size>     fails if the peak RSS was larger
 #     EXIT <status> | SIGNAL <name, as SEGV>      how it must end; default EXIT 0
 #     STDOUT <regex>, STDERR <regex>              POSIX extended; must match somewhere
@@ -87,7 +88,8 @@ endfunction()
 macro(test_translate_options)
   set(flags --timeout ${arg_TIMEOUT} --library $<TARGET_FILE:userswap_shared>
     --file $<TARGET_SONAME_FILE:userswap_shared>)
-  foreach(option CAP TMPFS MAX_RSS EXIT SIGNAL STDOUT STDERR PRELOAD QUIET NO_FILES_LEFT KEEP_USER)
+  foreach(option CAP TMPFS MAX_RSS EXIT SIGNAL STDOUT STDERR PRELOAD QUIET NO_FILES_LEFT KEEP_USER
+      READ_ONLY)
     string(TOLOWER "--${option}" flag)
     string(REPLACE "_" "-" flag ${flag})
     if(option IN_LIST switches)
@@ -129,7 +131,7 @@ macro(test_translate_options)
 endmacro()
 
 function(test_add name)
-  set(switches PRELOAD QUIET NO_FILES_LEFT KEEP_USER WITH_COMMAND)
+  set(switches PRELOAD QUIET NO_FILES_LEFT KEEP_USER READ_ONLY WITH_COMMAND)
   cmake_parse_arguments(PARSE_ARGV 1 arg "${switches}"
     "TIMEOUT;CAP;TMPFS;MAX_RSS;EXIT;SIGNAL;STDOUT;STDERR" "COMMAND;CASES;ENGINES;ENV;FILES;LABELS")
   if(arg_UNPARSED_ARGUMENTS OR NOT DEFINED arg_COMMAND)

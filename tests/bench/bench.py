@@ -3,7 +3,16 @@
 The contenders take turns under one hard memory cap, page cache included, and every output is
 compared with the row's first. Caps and kernel swap need root; the workloads never run as root.
 On cgroup v2, name a group that has no processes in TEST_CGROUP to hold the caps.
-Exits 1 if userswap failed or any output was wrong. A missed target is only reported.
+
+The rows of "real" and "cloud" run a job through `userswap run` with no flags, with its files out of
+the page cache, under a percentage of its peak. Any percentage will do, as in compiler@60. A peak is
+measured once and kept in BUILD/bench-peaks.json, so that later runs have the same caps.
+
+"docker" has the system calls refused that Docker refuses, and "-old" guard markers too, as before
+Linux 6.13. "base-" is the build named by --baseline. "zram" gives half of the cap to an LZ4 pool.
+
+Results are saved after every run. Exits 1 if userswap failed or any output was wrong. A missed
+target is only reported.
 """
 
 from __future__ import annotations
@@ -13,19 +22,26 @@ import json
 import os
 import platform
 import random
-import shutil
+import re
 import signal
 import sys
 import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
+import real
 import report
-from results import ComparisonResult, Results, Series, WorkloadResult, metadata_row
-from rows import CONTENDERS, ENGINES, Job, Plan
-from runner import EXIT_SKIP, Run, Runner
+from measure import Session
+from results import Results
+from rows import BASELINE, CONTENDERS, ENGINES, Plan
+from runner import EXIT_SKIP, Runner
 
 SORT_BYTES_AT_ONE_GIB = 130_000_000
+PREFIX = "userswap-bench."
+TIMEOUT = 60
+REAL_TIMEOUT = 180
+USUAL = ["native", "uffd", "mprotect", "mprotect-old", "kernel", "filemap"]
+USUAL_FOR_REAL = ["native", "docker", "docker-old", "kernel"]
 
 
 def positive(text: str) -> int:
@@ -37,6 +53,7 @@ def positive(text: str) -> int:
 def row_groups() -> dict[str, list[str]]:
     plan = Plan(Path(), Path(), 1024, 256, "")
     return {
+        **real.GROUPS,
         "patterns": [row.name for row in plan.workloads() if not row.is_program],
         "programs": [row.name for row in plan.programs()],
         "overheads": [row.name for row in plan.comparisons(ENGINES[0])],
@@ -44,23 +61,56 @@ def row_groups() -> dict[str, list[str]]:
     }
 
 
+def rows_named(word: str, groups: dict[str, list[str]]) -> list[str]:
+    """A group, a row, a real job at its usual percentages, or one at any other."""
+    known = list(dict.fromkeys(row for rows in groups.values() for row in rows))
+    if word in groups or word in known:
+        return groups.get(word, [word])
+    name, _, percent = word.partition("@")
+    usual = [row for row in known if row.startswith(f"{name}@")]
+    if not usual:
+        raise ValueError(f"{word!r} is not one of {', '.join(known)}")
+    if word != name and not re.fullmatch("[1-9][0-9]{0,2}", percent):
+        raise ValueError(f"{word!r} needs a percentage from 1 to 999 after its @")
+    return usual if word == name else [word]
+
+
+def choose_contenders(arguments: argparse.Namespace, usual: list[str]) -> list[str]:
+    chosen = arguments.contenders or usual
+    if arguments.baseline and not any(name.startswith(BASELINE) for name in chosen):
+        chosen = chosen + [BASELINE + name for name in chosen if not name.endswith("-old")]
+    return [name for name in CONTENDERS if name in chosen]
+
+
 def parse_arguments() -> argparse.Namespace:
     groups = row_groups()
+    lists = {**groups, "contenders": list(CONTENDERS)}
     parser = argparse.ArgumentParser(
         prog="scripts/bench",
         description=__doc__,
-        epilog="rows:\n" + "\n".join(f"  {key}: {' '.join(rows)}" for key, rows in groups.items()),
+        epilog="\n".join(f"{key}: {' '.join(names)}" for key, names in lists.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
-    add("--rows", default=",".join(groups), help="rows or groups, with commas (all)")
-    add("--contenders", default=",".join(CONTENDERS), help="with commas (%(default)s)")
+    add("--rows", help="rows, jobs or groups, with commas (all but cloud; cloud with --cloud-disk)")
+    add(
+        "--contenders",
+        help=f"with commas ({','.join(USUAL)}; for real jobs {','.join(USUAL_FOR_REAL)}, and zram"
+        " with --cloud-disk)",
+    )
+    add("--cloud-disk", action="store_true", help="3,000 requests and 125 MiB a second each way")
+    add("--baseline", type=Path, metavar="DIR", help="another build, to run beside each engine")
     add("--size", type=positive, default=1024, metavar="MIB", help="scales every row (1024)")
-    add("--cap", type=positive, metavar="MIB", help="the memory cap (a quarter of the size)")
-    add("--lorm", default="", help="USERSWAP_LORM under the cap (a fixed share for each row)")
+    add("--cap", type=positive, metavar="MIB", help="for rows without @ (a quarter of the size)")
+    add("--lorm", default="", help="USERSWAP_LORM in those rows (a fixed share for each)")
     add("--env", action="append", default=[], metavar="NAME=VALUE", help="a setting for userswap")
     add("--repeats", type=positive, default=3, help="runs behind each median (3)")
-    add("--timeout", type=positive, default=60, metavar="SECONDS", help="for each run (60)")
+    add(
+        "--timeout",
+        type=positive,
+        metavar="SECONDS",
+        help=f"for each run ({TIMEOUT}; {REAL_TIMEOUT} for real jobs)",
+    )
     add("--no-skips", action="store_true", help="exit 77 if this machine could not run something")
     add("--dir", type=Path, default=Path("/var/tmp"), help="on the disk to use (/var/tmp)")
     add("--build", type=Path, required=True, help="a build directory (./build, brought up to date)")
@@ -68,12 +118,22 @@ def parse_arguments() -> argparse.Namespace:
     arguments = parser.parse_args()
     arguments.build = arguments.build.resolve()
     arguments.cap = arguments.cap or max(1, arguments.size // 4)
-    arguments.rows = [row for word in arguments.rows.split(",") for row in groups.get(word, [word])]
-    arguments.contenders = arguments.contenders.split(",")
-    known = [row for rows in groups.values() for row in rows]
-    for chosen, choices in (arguments.rows, known), (arguments.contenders, CONTENDERS):
-        for name in set(chosen) - set(choices):
-            parser.error(f"{name!r} is not one of {', '.join(choices)}")
+    arguments.real_timeout = arguments.timeout or REAL_TIMEOUT
+    arguments.timeout = arguments.timeout or TIMEOUT
+    usual = [name for name in groups if (name == "cloud") == arguments.cloud_disk]
+    words = arguments.rows.split(",") if arguments.rows else usual
+    try:
+        arguments.rows = [row for word in words for row in rows_named(word, groups)]
+    except ValueError as error:
+        parser.error(str(error))
+    arguments.contenders = arguments.contenders.split(",") if arguments.contenders else []
+    for name in arguments.contenders:
+        if name not in CONTENDERS:
+            parser.error(f"{name!r} is not one of {', '.join(CONTENDERS)}")
+        if name.startswith(BASELINE) and not arguments.baseline:
+            parser.error(f"{name!r} needs --baseline")
+    if arguments.baseline and not (arguments.baseline / "libuserswap.so").exists():
+        parser.error(f"--baseline {arguments.baseline} has no libuserswap.so")
     for setting in arguments.env:
         if "=" not in setting:
             parser.error(f"--env {setting!r} is not NAME=VALUE")
@@ -98,104 +158,62 @@ def write_sort_input(path: Path, size: int) -> None:
     path.chmod(0o644)
 
 
-def alternate(runner: Runner, name: str, jobs: dict[str, Job], repeats: int) -> dict[str, Series]:
-    """Runs the jobs in turn. One that has ended badly is not run again."""
-    series = {label: Series() for label in jobs}
-    expected: dict[tuple[str, ...], str] = {}
-    for repeat in range(repeats):
-        for label, job in jobs.items():
-            if series[label].ending != "ok":
-                continue
-            progress = f"{name} {repeat + 1}/{repeats} {label}: "
-            print(progress, end="", file=sys.stderr, flush=True)
-            if shutil.which(job.command[0]):
-                run = runner.run(job)
-            else:
-                run = Run("skipped", detail=f"{job.command[0]} is not installed")
-            if run.ending == "ok" and expected.setdefault(job.command, run.output) != run.output:
-                run.ending, run.detail = "wrong output", f"expected {expected[job.command]}"
-            print(f"{run.ending}, {run.seconds:.2f} s {run.detail}".rstrip(), file=sys.stderr)
-            series[label].add(run)
-    return series
-
-
-def measure_workloads(
-    runner: Runner, plan: Plan, arguments: argparse.Namespace, out: Results
-) -> None:
-    contenders = [name for name in CONTENDERS if name in arguments.contenders]
-    for row in plan.workloads():
-        if row.name in arguments.rows:
-            jobs = {name: row.job(name, plan.cap, plan.lorm) for name in contenders}
-            series = alternate(runner, row.name, jobs, arguments.repeats)
-            out.workloads.append(
-                WorkloadResult(row.name, row.title, row.is_program, row.needed, series)
-            )
-
-
-def measure_overheads(
-    runner: Runner, plan: Plan, arguments: argparse.Namespace, out: Results
-) -> None:
-    engines = [name for name in (*ENGINES, "kernel") if name in arguments.contenders]
-    for engine, row in ((engine, row) for engine in engines for row in plan.comparisons(engine)):
-        # The kernel's own gain from a second thread shows what the machine allows.
-        if row.name not in arguments.rows or (engine == "kernel" and row.name != "threads"):
-            continue
-        jobs = {"base": row.base, "subject": row.subject}
-        series = alternate(runner, f"{row.name} {engine}", jobs, arguments.repeats)
-        base, subject = (each.median_seconds for each in series.values())
-        figure = row.figure(base, subject) if base and subject else None
-        out.comparisons.append(
-            ComparisonResult(row.name, row.title, engine, row.at_most, figure, series)
-        )
-        if row.name == "scale":
-            out.comparisons.append(metadata_row(out.comparisons[-1], plan.size * 10 * 256))
-
-
-def measure(arguments: argparse.Namespace, scratch: Path, results: Results) -> None:
+def measure(arguments: argparse.Namespace, scratch: Path, stats: Path, results: Results) -> None:
     scratch.chmod(0o755)
-    tools = arguments.build / "tests"
-    runner = Runner(arguments.build, scratch, arguments.timeout, arguments.size * 4, arguments.env)
-    plan = Plan(
-        tools / "patterns", scratch / "lines", arguments.size, arguments.cap, arguments.lorm
+    stats.chmod(0o1777)
+    build, size = arguments.build, arguments.size
+    runner = Runner(
+        build=build,
+        baseline=(arguments.baseline or build).resolve(),
+        scratch=scratch,
+        stats=stats,
+        timeout=arguments.timeout,
+        swap_mib=size * 4,
+        settings=arguments.env,
+        cloud_disk=arguments.cloud_disk,
     )
+    plan = Plan(build / "tests/patterns", scratch / "lines", size, arguments.cap, arguments.lorm)
+    session = Session(
+        runner, plan, arguments.rows, arguments.repeats, results, lambda: save(results, arguments)
+    )
+    if "disk" in arguments.rows:
+        session.measure_disk()
+    usual_for_real = USUAL_FOR_REAL + ["zram"] * arguments.cloud_disk
+    session.measure_real(choose_contenders(arguments, usual_for_real), arguments.real_timeout)
     if {"sort", "fits-sort"} & set(arguments.rows):
         write_sort_input(plan.sort_input, plan.scaled(SORT_BYTES_AT_ONE_GIB))
-    if "disk" in arguments.rows:
-        disk = tools / "disk"
-        run = runner.run(Job("native", (str(disk), str(plan.size)), files=(disk,)))
-        print(f"disk: {run.ending} {run.detail}".rstrip(), file=sys.stderr)
-        results.disk = json.loads(run.output) if run.ending == "ok" else {}
-    measure_workloads(runner, plan, arguments, results)
-    measure_overheads(runner, plan, arguments, results)
+    session.measure_workloads(choose_contenders(arguments, USUAL))
+    session.measure_overheads(choose_contenders(arguments, USUAL))
 
 
-def save(results: Results, directory: Path) -> None:
-    tables = report.markdown(results)
-    print(f"\n{tables}")
+def save(results: Results, arguments: argparse.Namespace) -> None:
+    directory = arguments.output
     (directory / "results.json").write_text(json.dumps(asdict(results), indent=1) + "\n")
-    (directory / "results.md").write_text(tables)
+    (directory / "results.md").write_text(report.markdown(results))
     (directory / "results.svg").unlink(missing_ok=True)
     if results.workloads:
         (directory / "results.svg").write_text(report.svg(results.workloads))
-    print(f"Saved in {directory}", file=sys.stderr)
 
 
 def main() -> int:
     arguments = parse_arguments()
-    output = arguments.output or arguments.build / "bench-results"
-    output.mkdir(parents=True, exist_ok=True)
+    arguments.output = arguments.output or arguments.build / "bench-results"
+    arguments.output.mkdir(parents=True, exist_ok=True)
     for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
         signal.signal(number, signal.default_int_handler)
-    names = ("size", "cap", "lorm", "env", "repeats", "timeout")
+    names = ("size", "cap", "lorm", "env", "repeats", "timeout", "real_timeout", "cloud_disk")
     results = Results(describe_machine(), {name: getattr(arguments, name) for name in names})
     try:
-        with tempfile.TemporaryDirectory(prefix="userswap-bench.", dir=arguments.dir) as scratch:
-            measure(arguments, Path(scratch).resolve(), results)
+        with tempfile.TemporaryDirectory(prefix=PREFIX, dir=arguments.dir) as scratch:
+            with tempfile.TemporaryDirectory(prefix=PREFIX, dir="/dev/shm") as stats:
+                measure(arguments, Path(scratch).resolve(), Path(stats), results)
     except KeyboardInterrupt:
-        print("\nInterrupted; these rows were finished.", file=sys.stderr)
-        save(results, output)
+        print("\nInterrupted; these runs were finished.", file=sys.stderr)
         return 130
-    save(results, output)
+    finally:
+        save(results, arguments)
+        print(f"\n{report.markdown(results)}", flush=True)
+        print(f"Saved in {arguments.output}", file=sys.stderr)
     if any(
         series.ending == "wrong output"
         or (contender in ("native", *ENGINES) and series.ending not in ("ok", "skipped"))

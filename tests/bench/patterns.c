@@ -1,9 +1,10 @@
 /* patterns NAME NUMBER [THREADS]: the synthetic workloads, as an ordinary program that uses malloc.
  *
- * forward, backward, stride, random, hot and threads fill NUMBER MiB with incompressible data and
- * then visit its pages. A visit reads every word of the page and checks it. churn, regions and
- * startup measure overheads. Each prints a digest on stdout, which is the same under any allocator,
- * and the seconds that its phases took on stderr. */
+ * forward, backward, stride, random, hot, quarter and threads fill NUMBER MiB with incompressible
+ * data and then visit its pages. A visit reads every word of the page and checks it, or in quarter
+ * one word. churn, regions, resident and startup measure overheads. Each prints a digest on stdout,
+ * which is the same under any allocator, and on stderr the seconds that its phases took and what it
+ * counted. */
 #include <pthread.h>
 #include <spawn.h>
 #include <stdio.h>
@@ -21,10 +22,19 @@ static size_t pages;
 static size_t thread_count = 1;
 static double phase_start;
 
+static void print_phase(const char *name, double seconds)
+{
+    CHECK(fprintf(stderr, "phase %s %.6f\n", name, seconds) > 0);
+}
+
+static void print_count(const char *name, size_t count)
+{
+    CHECK(fprintf(stderr, "count %s %zu\n", name, count) > 0);
+}
+
 static void end_phase(const char *name)
 {
-    double end = seconds_now();
-    CHECK(fprintf(stderr, "phase %s %.6f\n", name, end - phase_start) > 0);
+    print_phase(name, seconds_now() - phase_start);
     phase_start = seconds_now();
 }
 
@@ -33,23 +43,37 @@ static uint64_t combine(uint64_t digest, uint64_t value)
     return (digest ^ value) * 0x100000001b3;
 }
 
-/* The words of a page add up to its number, so that a visit can check it without a second copy. */
-static void fill_pages(size_t mebibytes)
+static uint64_t word_at(size_t index)
 {
-    pages = mebibytes * (MIB / PAGE);
+    const uint64_t value = (index + 1) * 0x9e3779b97f4a7c15;
+    return (value ^ (value >> 32)) * 0xbf58476d1ce4e5b9;
+}
+
+static void allocate_pages(size_t count)
+{
+    pages = count;
     char *block = malloc((pages + 1) * PAGE);
     CHECK(block);
     data = (uint64_t *)(block + -(uintptr_t)block % PAGE);
-    for (size_t page = 0; page < pages; page++) {
-        uint64_t *words = data + page * WORDS;
-        uint64_t sum = 0;
-        for (size_t i = 0; i < WORDS - 1; i++) {
-            uint64_t value = (page * WORDS + i + 1) * 0x9e3779b97f4a7c15;
-            words[i] = (value ^ (value >> 32)) * 0xbf58476d1ce4e5b9;
-            sum += words[i];
-        }
-        words[WORDS - 1] = page - sum;
+}
+
+/* The words of a page add up to its number, so that a visit can check it without a second copy. */
+static void fill_page(size_t page)
+{
+    uint64_t *words = data + page * WORDS;
+    uint64_t sum = 0;
+    for (size_t i = 0; i < WORDS - 1; i++) {
+        words[i] = word_at(page * WORDS + i);
+        sum += words[i];
     }
+    words[WORDS - 1] = page - sum;
+}
+
+static void fill_pages(size_t mebibytes)
+{
+    allocate_pages(mebibytes * (MIB / PAGE));
+    for (size_t page = 0; page < pages; page++)
+        fill_page(page);
     end_phase("fill");
 }
 
@@ -75,6 +99,7 @@ static uint64_t three_passes(size_t mebibytes, size_t step)
     for (int pass = 0; pass < 3; pass++)
         for (size_t page = 0; page < pages; page += step)
             digest = visit(digest, page, step == 1 && pass == 1);
+    print_count("pages", 3 * ((pages + step - 1) / step));
     return digest;
 }
 
@@ -125,6 +150,61 @@ static uint64_t hot(size_t mebibytes)
         digest = visit(digest, page, false);
     }
     return digest;
+}
+
+/* One page in every four is hot, and they get 99% of the visits, a quarter of which write. It stops
+ * after four visits for each page, or when its time is up. */
+static uint64_t quarter(size_t mebibytes)
+{
+    const double most_seconds = 20;
+    uint64_t seed = 1;
+    size_t visits = 0;
+    fill_pages(mebibytes);
+    while (visits < 4 * pages && seconds_now() - phase_start < most_seconds) {
+        for (const size_t end = visits + 256; visits < end; visits++) {
+            size_t page = random_next(&seed) % pages;
+            if (random_next(&seed) % 100 != 0)
+                page -= page % 4;
+            const size_t index = page * WORDS + random_next(&seed) % (WORDS - 1);
+            volatile uint64_t *const word = &data[index];
+            CHECK_EQ(*word, word_at(index));
+            if (visits % 4 == 0)
+                *word = word_at(index);
+        }
+    }
+    print_count("visits", visits);
+    return pages;
+}
+
+/* Fills about 1.25 times `count` pages, strewn over four times as many, for a cap that holds
+ * `count`. Then it goes over them again, and times the visits to those that are absent. */
+static uint64_t resident(size_t count)
+{
+    const size_t draws = count / 2 * 3;
+    const size_t timed = 20000;
+    allocate_pages(4 * count);
+    uint64_t seed = 1;
+    for (size_t i = 0; i < draws; i++)
+        fill_page(random_next(&seed) % pages);
+    print_count("resident", resident_pages(data, pages * PAGE));
+    double seconds = 0;
+    for (size_t faults = 0; faults < timed;) {
+        const size_t before = faults;
+        seed = 1;
+        for (size_t i = 0; i < draws && faults < timed; i++) {
+            const size_t page = random_next(&seed) % pages;
+            if (resident_pages(data + page * WORDS, PAGE) != 0)
+                continue;
+            const double start = seconds_now();
+            visit(0, page, false);
+            seconds += seconds_now() - start;
+            faults++;
+        }
+        if (faults == before)
+            FAIL("no page is absent");
+    }
+    print_phase("faults", seconds);
+    return pages;
 }
 
 /* The threads share out one fixed list of visits, so the digest does not depend on their number. */
@@ -219,9 +299,9 @@ static const struct {
     const char *name;
     uint64_t (*run)(size_t number);
 } workloads[] = {
-    {"forward", forward}, {"backward", backward}, {"stride", stride},
-    {"random", uniform},  {"hot", hot},           {"threads", threads},
-    {"churn", churn},     {"regions", regions},   {"startup", startup},
+    {"forward", forward}, {"backward", backward}, {"stride", stride},     {"random", uniform},
+    {"hot", hot},         {"threads", threads},   {"churn", churn},       {"regions", regions},
+    {"startup", startup}, {"quarter", quarter},   {"resident", resident},
 };
 
 int main(int argc, char **argv)
@@ -239,9 +319,9 @@ int main(int argc, char **argv)
             return 0;
         }
     }
-    (void)fputs("usage: patterns forward|backward|stride|random|hot|churn MIB\n"
+    (void)fputs("usage: patterns forward|backward|stride|random|hot|quarter|churn MIB\n"
                 "       patterns threads MIB COUNT\n"
-                "       patterns regions|startup COUNT\n",
+                "       patterns regions|resident|startup COUNT\n",
                 stderr);
     return 2;
 }

@@ -27,6 +27,37 @@ class Series:
 
 
 @dataclass
+class RealResult:
+    """A job under one cap. With a `unit`, contenders are compared by how many they do a second."""
+
+    name: str
+    title: str
+    percent: int
+    peak_mib: int
+    cap_mib: int
+    unit: str
+    needed: float | None  # speed against kernel swap
+    series: dict[str, Series]
+
+    def cost(self, contender: str) -> float | None:
+        """Seconds for the job, or for one unit."""
+        series = self.series.get(contender, Series())
+        if not series.median_seconds or not self.unit:
+            return series.median_seconds
+        return statistics.median(run.seconds / run.counts[self.unit] for run in series.runs)
+
+    def ratio(self, contender: str, other: str) -> float | None:
+        """How many times as long the first takes."""
+        first, second = self.cost(contender), self.cost(other)
+        return first / second if first and second else None
+
+    def bytes_read(self, contender: str) -> float | None:
+        runs = self.series.get(contender, Series()).runs
+        sizes = [run.disk["bytes_read"] for run in runs if run.disk]
+        return statistics.median(sizes) if sizes else None
+
+
+@dataclass
 class WorkloadResult:
     name: str
     title: str
@@ -50,6 +81,7 @@ class ComparisonResult:
     at_most: float
     figure: float | None
     series: dict[str, Series]
+    note: str = ""  # why there is no figure
 
 
 @dataclass
@@ -60,10 +92,12 @@ class Results:
     disk: dict[str, float] = field(default_factory=dict)
     workloads: list[WorkloadResult] = field(default_factory=list)
     comparisons: list[ComparisonResult] = field(default_factory=list)
+    real: list[RealResult] = field(default_factory=list)
 
     def all_series(self) -> list[tuple[str, str, Series]]:
         """Each with the name of its row and its contender."""
         found = [(row.name, *item) for row in self.workloads for item in row.series.items()]
+        found += [(row.name, *item) for row in self.real for item in row.series.items()]
         for row in self.comparisons:
             found += [(row.name, row.engine, series) for series in row.series.values()]
         return found

@@ -5,8 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from pathlib import Path
 
-ENGINES = ("uffd", "mprotect")
-CONTENDERS = ("native", *ENGINES, "kernel", "filemap")
+ENGINES = ("uffd", "mprotect", "mprotect-old", "docker", "docker-old")  # as the launcher names them
+BASELINE = "base-"  # before an engine: that of the other build
+OURS = tuple(name for engine in ENGINES for name in (engine, BASELINE + engine))
+CONTENDERS = ("native", *OURS, "kernel", "zram", "filemap")
+CLOUD_BYTES_A_SECOND = 125 << 20
+CLOUD_REQUESTS_A_SECOND = 3000
 SPAWNS = 500
 LEAST_HEADROOM_MIB = 8
 MOST_FOR_MPROTECT = 7 / 8  # of the cap, which the kernel's records of its mappings count against
@@ -20,9 +24,11 @@ class Job:
     contender: str
     command: tuple[str, ...]
     cap: int = 0
-    lorm: str = ""
+    lorm: str = ""  # without one, the command goes through `userswap run`
     files: tuple[Path, ...] = ()
     phase: str = ""  # the phase to time, instead of the whole run
+    cold: tuple[str, ...] = ()  # commands and paths to drop from the page cache first
+    read_only: bool = False  # there is no directory on disk to write to
 
 
 @dataclass(frozen=True)
@@ -38,9 +44,9 @@ class Workload:
     is_program: bool = False
 
     def job(self, contender: str, cap: int, lorm: str) -> Job:
-        wanted = min(self.lorm_share, MOST_FOR_MPROTECT if contender == "mprotect" else 1)
+        wanted = min(self.lorm_share, MOST_FOR_MPROTECT if "mprotect" in contender else 1)
         headroom = max(cap * (1 - wanted), min(LEAST_HEADROOM_MIB, cap / 2))
-        share = f"{int((cap - headroom) * 1024)}K"
+        share = "" if "docker" in contender else f"{int((cap - headroom) * 1024)}K"
         limit = 0 if contender == "native" else cap
         return Job(contender, self.command, limit, lorm or share, self.files)
 
@@ -56,6 +62,7 @@ class Comparison:
     at_most: float
     scale: float = 1.0
     is_difference: bool = False
+    least_resident: int = 0  # pages; if the subject keeps fewer, the figure would mean nothing
 
     def figure(self, base: float, subject: float) -> float:
         return self.scale * (subject - base if self.is_difference else subject / base)
@@ -79,12 +86,13 @@ class Plan:
         return Workload(name, title, command, 15 / 16, needed or {}, (self.patterns,))
 
     def workloads(self) -> list[Workload]:
+        scattered = {**dict.fromkeys(ENGINES, 0.9), "uffd": 1}
         return [
             self.pattern("forward", "Three passes forward", {"uffd": 8, "mprotect": 6}),
             self.pattern("backward", "Two passes backward", {"uffd": 6}),
             self.pattern("stride", "Every 7th page", {"uffd": 4}),
-            self.pattern("random", "Random pages", {"uffd": 1}),
-            self.pattern("hot", "Scattered hot tenth", {"uffd": 1}),
+            self.pattern("random", "Random pages", scattered),
+            self.pattern("hot", "Scattered hot tenth", scattered),
             *self.programs(),
         ]
 
@@ -121,6 +129,12 @@ class Plan:
             command = (str(self.patterns), "startup", str(SPAWNS))
             return Job(contender, command, 0, "64M", (self.patterns,), "work")
 
+        def resident(pages: int) -> Job:
+            command = (str(self.patterns), "resident", str(pages))
+            cap = pages * 9 // 8 // 256 + LEAST_HEADROOM_MIB  # for a LORM of about `pages`
+            return Job(engine, command, cap, "", (self.patterns,), "faults")
+
+        few, many = self.scaled(24_000), self.scaled(240_000)
         fitting = [
             self.pattern("forward", "three passes"),
             self.pattern("churn", "malloc and free"),
@@ -157,6 +171,14 @@ class Plan:
                 regions(10),
                 regions(100000),
                 1.2,
+            ),
+            Comparison(
+                "resident",
+                f"A fault with {many:,} scattered pages resident against {few:,}",
+                resident(few),
+                resident(many),
+                at_most=1.3,
+                least_resident=many * 4 // 5,
             ),
         ]
 

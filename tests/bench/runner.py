@@ -6,19 +6,16 @@ import json
 import os
 import re
 import subprocess
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from rows import ENGINES, Job
+import machine
+from machine import Unavailable
+from rows import BASELINE, CLOUD_BYTES_A_SECOND, CLOUD_REQUESTS_A_SECOND, OURS, Job
 
 EXIT_SKIP = 77
 ENDINGS = {"exit 0": "ok", "signal 9": "killed", "exit 137": "killed"}
-
-
-class Unavailable(Exception):
-    """This machine cannot run the job, for the reason given."""
 
 
 @dataclass
@@ -29,68 +26,61 @@ class Run:
     output: str = ""
     detail: str = ""
     stats: dict[str, object] = field(default_factory=dict)
-
-
-def system_tool(name: str, *arguments: str) -> None:
-    # A session of its own keeps a second Ctrl-C from interrupting swapoff.
-    try:
-        done = subprocess.run(
-            [name, *arguments],
-            capture_output=True,
-            text=True,
-            check=False,
-            start_new_session=True,
-            env={"PATH": "/usr/sbin:/sbin:/usr/bin:/bin"},
-        )
-    except OSError as error:
-        raise Unavailable(f"{name}: {error.strerror}") from error
-    if done.returncode != 0:
-        raise Unavailable(done.stderr.strip())
-
-
-def is_swapped_on(path: Path) -> bool:
-    return f"{path.parent.name}/{path.name}" in Path("/proc/swaps").read_text()
+    whole_seconds: float = 0.0  # `seconds` may be those of one phase
+    peak_charged_bytes: int = 0
+    counts: dict[str, int] = field(default_factory=dict)  # what the program says it did
+    disk: dict[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Runner:
     build: Path
+    baseline: Path  # the build of the contenders that start with BASELINE
     scratch: Path  # on the disk under test, and readable by the unprivileged user
+    stats: Path  # not on a disk, which a job may be denied
     timeout: int
     swap_mib: int
     settings: list[str]
+    cloud_disk: bool
 
-    @contextmanager
-    def kernel_swap(self) -> Iterator[None]:
-        """The swap file is on only while its contender runs."""
-        if os.geteuid() != 0:
-            raise Unavailable("kernel swap needs root")
-        path = self.scratch / "kernel.swap"
-        try:
-            path.touch(0o600)
-            system_tool("fallocate", "--length", f"{self.swap_mib}M", str(path))
-            system_tool("mkswap", str(path))
-            system_tool("swapon", "--priority", "32767", str(path))
-            yield
-        finally:
-            if is_swapped_on(path):
-                system_tool("swapoff", str(path))
-            path.unlink(missing_ok=True)
+    def swap_for(self, job: Job) -> AbstractContextManager[None]:
+        """Kernel swap is on only while its contender runs."""
+        if job.contender == "kernel":
+            return machine.swap_file(self.scratch / "kernel.swap", self.swap_mib)
+        if job.contender == "zram":
+            return machine.zram(self.swap_mib, job.cap // 2)
+        return nullcontext()
 
-    def flags(self, job: Job, stats: Path) -> list[str]:
-        flags = [f"--timeout={self.timeout}", f"--cap={job.cap}M"]
+    def under_userswap(self, job: Job) -> list[str]:
+        build = self.baseline if job.contender.startswith(BASELINE) else self.build
+        # Writing statistics would be most of what a start-up costs.
+        settings = [] if "startup" in job.command else [f"USERSWAP_STATS={self.stats}/%p.json"]
+        settings += [f"USERSWAP_LORM={job.lorm}"] if job.lorm else []
+        flags = [f"--engine={job.contender.removeprefix(BASELINE)}"]
+        flags += [f"--env={setting}" for setting in settings + self.settings]
+        if job.lorm:
+            return [*flags, f"--library={build}/libuserswap.so", "--preload", "--"]
+        flags += [f"--file={path}" for path in (build / "userswap", *build.glob("libuserswap.so*"))]
+        return [*flags, "--", str(build / "userswap"), "run"]
+
+    def arguments(self, job: Job) -> list[str]:
+        """The launcher's, up to the job's command."""
+        # The pool of zram is charged to no cgroup, so it takes its half of the cap beforehand.
+        cap = job.cap - job.cap // 2 if job.contender == "zram" else job.cap
+        flags = [f"--timeout={self.timeout}", f"--cap={cap}M"]
         flags += [f"--file={path}" for path in job.files]
-        if job.contender in ENGINES:
-            settings = [f"USERSWAP_ENGINE={job.contender}", f"USERSWAP_LORM={job.lorm}"]
-            # Writing statistics would be most of what a start-up costs.
-            settings += [] if "startup" in job.command else [f"USERSWAP_STATS={stats}/%p.json"]
-            flags += [f"--library={self.build}/libuserswap.so", "--preload"]
-            flags += [f"--env={setting}" for setting in settings + self.settings]
-        elif job.contender == "filemap":
+        if self.cloud_disk:
+            flags.append(f"--disk-bytes={CLOUD_BYTES_A_SECOND}")
+            flags.append(f"--disk-requests={CLOUD_REQUESTS_A_SECOND}")
+        if job.read_only:
+            flags.append("--read-only")
+        if job.contender in OURS:
+            return flags + self.under_userswap(job)
+        if job.contender == "filemap":
             flags += [f"--library={self.build}/tests/libfilemap.so", "--preload"]
-        elif job.contender == "kernel":
+        elif job.contender != "native":
             flags.append("--kernel-swap")
-        return flags
+        return [*flags, "--"]
 
     def launch(self, arguments: list[str]) -> tuple[str, str]:
         with subprocess.Popen(
@@ -115,19 +105,25 @@ class Runner:
     def run(self, job: Job) -> Run:
         report = self.scratch / "report.json"
         report.unlink(missing_ok=True)
-        stats = self.scratch / "stats"
-        stats.mkdir(exist_ok=True)
-        stats.chmod(0o1777)
         try:
-            with self.kernel_swap() if job.contender == "kernel" else nullcontext():
-                flags = [*self.flags(job, stats), f"--report={report}"]
-                output, errors = self.launch([*flags, "--", *job.command])
+            with self.swap_for(job):
+                if job.cold:
+                    machine.drop_from_cache(job.cold)
+                before = machine.disk_counters(self.scratch)
+                output, errors = self.launch(
+                    [f"--report={report}", *self.arguments(job), *job.command]
+                )
+                after = machine.disk_counters(self.scratch)
         except Unavailable as reason:
             return Run("skipped", detail=str(reason))
         measured = json.loads(report.read_text())
         ending = ENDINGS.get(measured["ending"], measured["ending"])
         run = Run(ending, measured["seconds"], measured["peak_rss_bytes"], output.strip())
-        run.stats = collect_stats(stats)
+        run.stats = collect_stats(self.stats)
+        run.whole_seconds, run.peak_charged_bytes = run.seconds, measured["peak_charged_bytes"]
+        counts = re.findall(r"^count (\w+) (\d+)$", errors, re.MULTILINE)
+        run.counts = {name: int(number) for name, number in counts}
+        run.disk = {name: after[name] - before[name] for name in after}
         if ending != "ok":
             run.detail = errors[-500:].strip()
         elif job.phase:

@@ -17,6 +17,8 @@ test_add(launch.cap_kills COMMAND dd if=/dev/zero of=/dev/null bs=64M count=1
   ENGINES none CAP 16M SIGNAL KILL)
 test_add(launch.tmpfs_fills COMMAND dd if=/dev/zero of=file bs=1M count=2
   ENGINES none ENV LC_ALL=C TMPFS 1M EXIT 1 STDERR "No space")
+test_add(launch.read_only COMMAND sh -c "id -u; mktemp -p . || mktemp -p /tmp || mktemp -p /var/tmp"
+  ENGINES none ENV LC_ALL=C READ_ONLY EXIT 1 STDOUT "^[1-9]" STDERR "(Read-only.*){3}")
 
 test_program(refuse_test SOURCES support/refuse_test.c)
 test_add(launch.no_markers COMMAND refuse_test ENGINES mprotect-old docker-old)

@@ -8,6 +8,8 @@
  *   --engine NAME    sets USERSWAP_ENGINE, or means --docker if it is "docker". With "-old" at its
  *                    end, it adds --no-markers
  *   --kernel-swap    lets the kernel swap under --cap
+ *   --disk-bytes N, --disk-requests N
+ *                    together, limit what the scratch directory's disk does a second, each way
  *   --report PATH    writes the time, the peak memory and the status there as JSON
  *
  * Scratch directories go in $TEST_TMPDIR, or else /var/tmp. Caps are children of the cgroup
@@ -32,8 +34,9 @@ struct options {
     struct word_list env, files;
     const char *library, *stdout_pattern, *stderr_pattern, *report;
     uint64_t timeout, cap, tmpfs, max_rss; /* 0 for none */
-    int status;                            /* expected, as wait gives it */
-    bool preload, docker, no_markers, kernel_swap, quiet, no_files_left, keep_user;
+    uint64_t disk_bytes, disk_requests;
+    int status; /* expected, as wait gives it */
+    bool preload, docker, no_markers, kernel_swap, quiet, no_files_left, keep_user, read_only;
 };
 
 struct outcome {
@@ -55,12 +58,14 @@ const char *scratch_files(void);
 void scratch_copy_in(const char *path);
 const char *scratch_copy_of(const char *word); /* the word itself if it names no copied file */
 void scratch_mount_tmpfs(uint64_t size);       /* for this process and its children */
+void scratch_deny_writes(void);                /* the same; /tmp and /var/tmp too */
 bool scratch_is_empty(void);
 void scratch_remove(void);
 
-void cap_plan(void); /* chooses the cgroup's name */
-void cap_create(uint64_t bytes, bool kernel_swap);
-void cap_enter(void);
+/* Each limit puts the caller in a cgroup. */
+void cap_plan(void); /* chooses their names */
+void cap_memory(uint64_t bytes, bool kernel_swap);
+void cap_disk(const char *directory, uint64_t bytes, uint64_t requests);
 uint64_t cap_peak(void);
 void cap_remove(void);
 

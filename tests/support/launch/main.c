@@ -50,7 +50,7 @@ static void set_environment(const struct options *options)
 static void drop_privilege(void)
 {
     /* In a user namespace that maps root alone there is nobody else to become. */
-    if (geteuid() != 0 || chown(scratch_work(), NOBODY, NOBODY) != 0)
+    if (geteuid() != 0 || (chown(scratch_work(), NOBODY, NOBODY) != 0 && errno != EROFS))
         return;
     CHECK(setgroups(0, NULL) == 0 && setgid(NOBODY) == 0 && setuid(NOBODY) == 0);
 }
@@ -75,10 +75,12 @@ static _Noreturn void run_child(const struct options *options, const struct outc
     skip_without_named_engine();
     if (options->tmpfs)
         scratch_mount_tmpfs(options->tmpfs);
-    if (options->cap) {
-        cap_create(options->cap, options->kernel_swap);
-        cap_enter();
-    }
+    if (options->cap)
+        cap_memory(options->cap, options->kernel_swap);
+    if (options->disk_bytes)
+        cap_disk(scratch_files(), options->disk_bytes, options->disk_requests);
+    if (options->read_only)
+        scratch_deny_writes();
     if (!options->keep_user)
         drop_privilege();
     if (options->no_markers)

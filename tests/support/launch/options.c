@@ -17,6 +17,8 @@ static const struct option flags[] = {
     {"timeout", required_argument, NULL, 't'},
     {"cap", required_argument, NULL, 'c'},
     {"tmpfs", required_argument, NULL, 'T'},
+    {"disk-bytes", required_argument, NULL, 'B'},
+    {"disk-requests", required_argument, NULL, 'R'},
     {"max-rss", required_argument, NULL, 'm'},
     {"exit", required_argument, NULL, 'x'},
     {"signal", required_argument, NULL, 's'},
@@ -28,6 +30,7 @@ static const struct option flags[] = {
     {"quiet", no_argument, NULL, 'q'},
     {"no-files-left", no_argument, NULL, 'n'},
     {"keep-user", no_argument, NULL, 'u'},
+    {"read-only", no_argument, NULL, 'w'},
     {0},
 };
 
@@ -85,6 +88,8 @@ static void apply(int flag, char *value, struct options *options)
     case 't': options->timeout = parse_number(value); break;
     case 'c': options->cap = parse_number(value); break;
     case 'T': options->tmpfs = parse_number(value); break;
+    case 'B': options->disk_bytes = parse_number(value); break;
+    case 'R': options->disk_requests = parse_number(value); break;
     case 'm': options->max_rss = parse_number(value); break;
     case 'x': options->status = W_EXITCODE((int)parse_number(value), 0); break;
     case 's': options->status = W_EXITCODE(0, parse_signal(value)); break;
@@ -96,6 +101,7 @@ static void apply(int flag, char *value, struct options *options)
     case 'q': options->quiet = true; break;
     case 'n': options->no_files_left = true; break;
     case 'u': options->keep_user = true; break;
+    case 'w': options->read_only = true; break;
     default: FAIL("the flags are listed in tests/support/launch/launch.h");
     }
     // clang-format on
@@ -110,5 +116,7 @@ void options_parse(int argc, char **argv, struct options *options)
         FAIL("usage: launch [FLAGS] -- PROGRAM...");
     if (options->preload && !options->library)
         FAIL("--preload needs --library");
+    if (!options->disk_bytes != !options->disk_requests)
+        FAIL("--disk-bytes and --disk-requests go together");
     options->command = argv + optind;
 }

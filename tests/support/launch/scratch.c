@@ -92,13 +92,28 @@ const char *scratch_copy_of(const char *word)
     return word;
 }
 
+static bool make_mounts_private(void)
+{
+    return unshare(CLONE_NEWNS) == 0 && mount(NULL, "/", NULL, MS_REC | MS_PRIVATE, NULL) == 0;
+}
+
 void scratch_mount_tmpfs(uint64_t size)
 {
     char settings[64];
     CHECK(snprintf(settings, sizeof settings, "size=%lu", size) > 0);
-    if (unshare(CLONE_NEWNS) != 0 || mount(NULL, "/", NULL, MS_REC | MS_PRIVATE, NULL) != 0 ||
-        mount("tmpfs", work, "tmpfs", 0, settings) != 0)
+    if (!make_mounts_private() || mount("tmpfs", work, "tmpfs", 0, settings) != 0)
         skip("mounting a small file system needs root");
+}
+
+void scratch_deny_writes(void)
+{
+    const char *const places[] = {"/tmp", "/var/tmp", work};
+    if (!make_mounts_private())
+        skip("mounting read-only needs root");
+    for (size_t i = 0; i < sizeof places / sizeof *places; i++) {
+        CHECK_EQ(mount(places[i], places[i], NULL, MS_BIND | MS_REC, NULL), 0);
+        CHECK_EQ(mount(NULL, places[i], NULL, MS_REMOUNT | MS_BIND | MS_RDONLY, NULL), 0);
+    }
 }
 
 bool scratch_is_empty(void)
