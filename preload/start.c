@@ -1,10 +1,10 @@
 /* The library's start and end in a process. */
 #include "base/config.h"
-#include "base/log.h"
 #include "budget/budget.h"
 #include "guard/guard.h"
 #include "pager/pager.h"
 #include "process/fork.h"
+#include "shim/aside.h"
 #include "shim/shim.h"
 #include "stats/exit.h"
 
@@ -15,11 +15,6 @@ enum engagement {
 };
 
 static _Atomic enum engagement engagement;
-
-/* Go's runtime gets its memory through libc when it is linked with any C. But it keeps its stacks
- * there, and blocks signals by inline system calls, so it would not survive a page fault. */
-extern void go_landmark(void) __asm__("_cgo_topofstack")
-    __attribute__((weak, visibility("default")));
 
 static void introduce(void)
 {
@@ -33,11 +28,11 @@ bool shim_engage(void)
 {
     /* Threads may race here: both calls act once, and return only when that is done. A vfork child
      * would keep the descriptors and handlers to itself, and leave its parent the memory. */
-    if (engagement == ENGAGEMENT_UNTRIED && !go_landmark && !fork_in_vfork_child()) {
+    if (engagement == ENGAGEMENT_UNTRIED && !fork_in_vfork_child()) {
         const int saved_errno = errno;
         introduce();
         fork_install_handlers();
-        const bool started = !guard_finds_ring() && pager_start() == 0;
+        const bool started = !aside_is_needed() && !guard_finds_ring() && pager_start() == 0;
         if (started)
             guard_start();
         engagement = started ? ENGAGEMENT_DONE : ENGAGEMENT_FAILED;
@@ -53,9 +48,8 @@ __attribute__((constructor(101))) static void start(void)
     fork_install_handlers();
     if (shim_preloaded()) {
         budget_announce();
-        if (go_landmark)
-            log_info("this is a Go program: its memory will not be paged");
-        else if (config.engine != ENGINE_AUTO && pager_start() != 0)
+        aside_look();
+        if (config.engine != ENGINE_AUTO && !aside_is_needed() && pager_start() != 0)
             shim_refuse_to_run();
     }
     errno = saved_errno;

@@ -117,7 +117,10 @@ bool memory_map(const long args[6], long *result)
         return false;
     const bool in_arena = memory_meets_arena((uintptr_t)map.address, map.size) && map.address;
     if (map.flags & PLACED) {
-        if (!in_arena || !arena_is_ours())
+        /* A program that wants our addresses before we do can have them, and is not paged. */
+        const bool at_gate = GATE_ADDRESS - (uintptr_t)map.address < map.size;
+        const bool fits = memory_within_arena((uintptr_t)map.address, map.size);
+        if (!(in_arena || at_gate) || !(fits ? arena_is_ours() : pager_started()))
             return false;
         *result = map_fixed(&map);
         return true;

@@ -5,6 +5,7 @@
 
 #include "memory/memory.h"
 #include "os/os.h"
+#include "shim/aside.h"
 #include "shim/shim.h"
 
 #define CALL(number, ...) call(number, (const long[6]){__VA_ARGS__})
@@ -19,6 +20,8 @@ static long call(long number, const long args[6])
 
 SHIM_EXPORT void *mmap(void *address, size_t size, int prot, int flags, int fd, off_t offset)
 {
+    if (aside_is_chosen()) /* a sanitizer behind us has to see it */
+        return SHIM_NEXT(mmap)(address, size, prot, flags, fd, offset);
     return (void *)shim_result(CALL(SYS_mmap, (long)address, (long)size, prot, flags, fd, offset));
 }
 
@@ -27,6 +30,8 @@ SHIM_EXPORT void *mmap64(void *address, size_t size, int prot, int flags, int fd
 
 SHIM_EXPORT int munmap(void *address, size_t size)
 {
+    if (aside_is_chosen())
+        return SHIM_NEXT(munmap)(address, size);
     return (int)shim_result(CALL(SYS_munmap, (long)address, (long)size));
 }
 

@@ -15,6 +15,9 @@ static inline bool arena_contains(const void *address)
     return (uintptr_t)address - ARENA_START < ARENA_BYTES;
 }
 
+/* Whether something other than a copy of the library lies at the gate or in the arena. */
+bool cpu_addresses_are_taken(void);
+
 /* Maps the gate; cpu_syscall uses it from then on. Returns 0 or -errno. */
 int cpu_open_gate(void);
 

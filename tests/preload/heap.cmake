@@ -67,6 +67,10 @@ shim_program(shim_go_test)
 target_link_options(shim_go_test PRIVATE -Wl,--export-dynamic,--defsym=_cgo_topofstack=main)
 test_add(shim.go COMMAND shim_go_test CASES left_alone FILES outlive PRELOAD QUIET
   ENV USERSWAP_LORM=4M)
+shim_program(shim_chromium_test)
+target_link_options(shim_chromium_test PRIVATE -Wl,--export-dynamic,--defsym=ChromeMain=main)
+test_add(shim.chromium COMMAND shim_chromium_test CASES left_alone FILES outlive PRELOAD QUIET
+  ENV USERSWAP_LORM=4M)
 test_add(shim.bad_value COMMAND echo reached main PRELOAD ENV USERSWAP_LORM=plenty ENGINES none
   EXIT 125 STDOUT "^$" STDERR "USERSWAP_LORM.*plenty")
 test_add(shim.refused_engine COMMAND echo reached main PRELOAD ENV USERSWAP_ENGINE=uffd

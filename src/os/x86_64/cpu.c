@@ -35,6 +35,22 @@ __asm__(".pushsection .text\n"
         "cpu_syscall_target: .quad 1b\n"
         ".popsection\n");
 
+/* Whatever lies there may be unreadable. The kernel reads the set before it rejects the action. */
+static bool gate_exists(void)
+{
+    return cpu_syscall(SYS_rt_sigprocmask, -1, GATE_ADDRESS, 0, sizeof(uint64_t), 0, 0) !=
+               -EFAULT &&
+           memcmp((void *)GATE_ADDRESS, gate_code, sizeof gate_code) == 0;
+}
+
+/* A mapping that is neither private nor shared is refused, but only after the test for overlap. */
+bool cpu_addresses_are_taken(void)
+{
+    return cpu_syscall(SYS_mmap, GATE_ADDRESS, ARENA_END - GATE_ADDRESS, PROT_NONE,
+                       MAP_ANONYMOUS | MAP_FIXED_NOREPLACE, -1, 0) == -EEXIST &&
+           !gate_exists();
+}
+
 int cpu_open_gate(void)
 {
     void *const gate = (void *)GATE_ADDRESS;
@@ -45,7 +61,7 @@ int cpu_open_gate(void)
     if (result == (long)GATE_ADDRESS) {
         memcpy(gate, gate_code, sizeof gate_code);
         result = cpu_syscall(SYS_mprotect, result, PAGE_BYTES, PROT_READ | PROT_EXEC, 0, 0, 0);
-    } else if (result == -EEXIST && memcmp(gate, gate_code, sizeof gate_code) == 0) {
+    } else if (result == -EEXIST && gate_exists()) {
         result = 0; /* another copy of the library made it */
     }
     if (result != 0)
