@@ -210,6 +210,14 @@ static void pin_ids(struct pins *pins, uint64_t flags, const void *parent_id, co
         keep_resident(child_id, sizeof(pid_t));
 }
 
+/* The fault handler has thread-local variables of its own. Only the middle of the block is known.
+ */
+static void keep_thread_block(const void *thread_pointer)
+{
+    stacks_keep_below(thread_pointer);
+    keep_resident(thread_pointer, PAGE_BYTES);
+}
+
 static int prepare_table(uint64_t flags)
 {
     return flags & CLONE_FILES ? fd_before_sharing_table() : 0;
@@ -250,6 +258,8 @@ SHIM_EXPORT int clone(int (*function)(void *), void *stack, int flags, void *arg
     struct clone_start start = {.function = function, .argument = argument};
     struct pins pins = {0};
     stacks_keep_below(stack);
+    if (flags & CLONE_SETTLS)
+        keep_thread_block(tls);
     pin_ids(&pins, (unsigned)flags, parent_id, child_id);
     int child = -1;
     if (!(flags & CLONE_VM)) {
