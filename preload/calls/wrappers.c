@@ -5,6 +5,7 @@
 
 #include "calls/descriptors.h"
 #include "guard/dispatch.h"
+#include "pager/pager.h"
 #include "shim/shim.h"
 #include "signal/trap.h"
 
@@ -107,7 +108,9 @@ static long copy_timeout(struct wait *wait, long timeout)
 static long copy_mask(struct wait *wait, long mask)
 {
     const os_sigset *const given = (const os_sigset *)mask;
-    if (!arena_contains(given) && !pins_readable(given, sizeof *given))
+    const bool readable = arena_contains(given) &&
+                          pager_accessible(given, sizeof *given, ACCESS_READ) == sizeof *given;
+    if (!readable && !pins_readable(given, sizeof *given))
         return mask;
     wait->has_mask = true;
     wait->given_mask = *given;
