@@ -11,8 +11,12 @@ void *os_alloc_forever(size_t size)
     size = align_up(size, 64);
     lock_acquire(&lock);
     if (size > left) {
-        const size_t step = MAX(size, (size_t)1 << 20);
+        size_t step = MAX(size, (size_t)1 << 20);
         next = os_alloc(step);
+        if (!next) { /* the address space is nearly used up */
+            step = align_up(size, PAGE_BYTES);
+            next = os_alloc(step);
+        }
         left = next ? step : 0;
     }
     char *const block = next;

@@ -14,6 +14,9 @@
 #include "pager/start.h"
 #include "stats/stats.h"
 
+/* Unmapping may split a region, and must work when the address space is used up. */
+#define NODES_FOR_UNMAPPING 256
+
 static const struct region_attributes foreign = {.kind = REGION_FOREIGN};
 
 int map_at(page_t start, uint32_t count, int prot)
@@ -128,6 +131,7 @@ static int place(const struct map_request *request, page_t *start)
 static int add(const struct map_request *request, struct store_file *file, void **result)
 {
     page_t start = 0;
+    (void)region_reserve(NODES_FOR_UNMAPPING);
     const int error = place(request, &start);
     if (error)
         return error;
