@@ -7,8 +7,11 @@
 #include "guard/signalfd.h"
 #include "guard/spans.h"
 #include "guard/state.h"
+#include "pager/pager.h"
 #include "shim/objects.h"
 #include "shim/shim.h"
+
+#define PINNED_EVENT_BYTES ((size_t)256 << 10)
 
 static struct extent libc;
 
@@ -52,6 +55,31 @@ static long send_zero_copy_batch(struct call *batch)
     return (long)count;
 }
 
+/* A call that waits with a large array would keep all of it resident, so the kernel gets pages that
+ * cost nothing until it fills them. */
+static long run_for_events(struct call *call)
+{
+    const struct span *const room = &call->row->spans[0];
+    char *const array = (char *)call->args[room->arg];
+    const size_t size = (size_t)MAX((int)call->args[room->count], 0) * room->size;
+    if (size > MIN(pager_pin_budget(), PINNED_EVENT_BYTES) &&
+        pager_accessible(array, size, ACCESS_WRITE) == size) {
+        call_block_signals(call);
+        call->bounce_size = size;
+        call->bounce = os_alloc(size);
+    }
+    spans_pin(call, call->bounce ? 1 : 0);
+    if (!call->bounce)
+        return call_issue(call);
+    call->args[room->arg] = (long)call->bounce;
+    const long count = call_issue(call);
+    if (count > 0 && call->bounce) {
+        call_pin(call, array, (size_t)count * room->size, ACCESS_WRITE);
+        memcpy(array, call->bounce, (size_t)count * room->size);
+    }
+    return count;
+}
+
 /* Only a trapped call has not been offered to them yet. */
 static bool delegate(struct call *call, long *result)
 {
@@ -69,6 +97,8 @@ long dispatch_call(struct call *call)
         return payload_run(call);
     if (flags & REPEATABLE)
         return run_repeatable(call);
+    if (flags & EVENTS)
+        return run_for_events(call);
     if (flags & UNPAGEABLE)
         return -ENOSYS;
     if (flags & AIO)

@@ -155,7 +155,7 @@ static long open_mask_reference(struct call *call, const void *reference)
     return (long)copy;
 }
 
-/* A call that waits with a large array would keep all of it resident. */
+/* A large array would have to be resident all at once. */
 static size_t lower_room(struct call *call, const struct span *span)
 {
     long *const count = &call->args[span->count];

@@ -84,6 +84,8 @@ enum call_flag {
     /* Argument 5 needs all its 64 bits, and so does argument 0: see shim/arch.h. */
     WIDE_LAST = 1 << 13,
     WIDE_FIRST = 1 << 14,
+    /* The first span is room for as many items as the call returns, and it needs all the room. */
+    EVENTS = 1 << 15,
 };
 
 /* The row applies if the low half of argument `arg`, masked, is `value`. */

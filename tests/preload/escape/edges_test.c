@@ -1,0 +1,105 @@
+/* Corners of the kernel's interface, where the library once differed from it. */
+#include <poll.h>
+#include <sched.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/epoll.h>
+#include <sys/eventfd.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <sys/select.h>
+#include <unistd.h>
+
+#include "preload/evicted.h"
+
+#define ANONYMOUS (MAP_PRIVATE | MAP_ANONYMOUS)
+#define READ_WRITE (PROT_READ | PROT_WRITE)
+
+static _Thread_local volatile int own_value;
+static _Atomic int seen_value;
+
+static int use_thread_block(void *evicted)
+{
+    own_value += *(int *)evicted;
+    seen_value = own_value;
+    return 0;
+}
+
+static void thread_block_from_malloc(void)
+{
+    void **const middle = (void **)((char *)calloc(1, 512 * KIB) + 256 * KIB);
+    middle[0] = middle[2] = middle; /* where x86-64 code looks for the thread pointer */
+    const int value = 5;
+    const int flags = CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD;
+    void *const argument = (void *)EVICTED(value);
+    push_out((char *)middle - PAGE, 2 * PAGE);
+    CHECK_GE(clone(use_thread_block, (char *)managed(256 * KIB) + 256 * KIB, flags | CLONE_SETTLS,
+                   argument, NULL, middle, NULL),
+             0);
+    while (seen_value == 0)
+        usleep(1000);
+    CHECK_EQ(seen_value, value);
+    CHECK_EQ(own_value, 0);
+}
+
+static void unreadable_mask(void)
+{
+    char *const map = mmap(NULL, MIB, READ_WRITE, ANONYMOUS, -1, 0);
+    CHECK_EQ(mprotect(map + PAGE, PAGE, PROT_NONE), 0);
+    CHECK_EQ(munmap(map + 3 * PAGE, PAGE), 0);
+    const char *const places[] = {map + PAGE, map + PAGE - 4, map + 3 * PAGE};
+    const struct timespec now = {0};
+    const int poller = epoll_create1(0);
+    struct epoll_event event;
+    for (size_t i = 0; i < sizeof places / sizeof *places; i++) {
+        const sigset_t *const mask = (const sigset_t *)places[i];
+        CHECK_ERRNO(epoll_pwait(poller, &event, 1, 0, mask) == -1, EFAULT);
+        CHECK_ERRNO(ppoll(NULL, 0, &now, mask) == -1, EFAULT);
+        CHECK_ERRNO(pselect(0, NULL, NULL, NULL, &now, mask) == -1, EFAULT);
+        CHECK_ERRNO(sigsuspend(mask) == -1, EFAULT);
+    }
+}
+
+/* The number of mappings passes the point at which the library needs more room for its records. */
+static void munmap_without_address_space(void)
+{
+    struct rlimit usual;
+    CHECK_EQ(getrlimit(RLIMIT_AS, &usual), 0);
+    for (int i = 0; i < 14000; i++) {
+        char *const kept = mmap(NULL, 128 * KIB, i % 2 ? PROT_READ : PROT_NONE, ANONYMOUS, -1, 0);
+        char *const passing = mmap(NULL, 128 * KIB, PROT_READ, ANONYMOUS, -1, 0);
+        CHECK(kept != MAP_FAILED && passing != MAP_FAILED);
+        CHECK_EQ(setrlimit(RLIMIT_AS, &(struct rlimit){PAGE, usual.rlim_max}), 0);
+        CHECK_EQ(munmap(passing, 128 * KIB), 0);
+        CHECK_EQ(setrlimit(RLIMIT_AS, &usual), 0);
+    }
+}
+
+static void many_events(void)
+{
+    enum {
+        READY = 6000
+    };
+    struct rlimit files;
+    CHECK_EQ(getrlimit(RLIMIT_NOFILE, &files), 0);
+    files.rlim_cur = files.rlim_max;
+    if (files.rlim_max < READY + 100 || setrlimit(RLIMIT_NOFILE, &files) != 0)
+        skip("RLIMIT_NOFILE is too low");
+    const int poller = epoll_create1(0);
+    for (uint64_t i = 0; i < READY; i++)
+        CHECK_EQ(epoll_ctl(poller, EPOLL_CTL_ADD, eventfd(1, 0),
+                           &(struct epoll_event){EPOLLIN, {.u64 = i}}),
+                 0);
+    for (int room = READY + 1; room < 1000000; room *= 10) {
+        struct epoll_event *const events = managed((size_t)room * sizeof *events);
+        CHECK_EQ(epoll_wait(poller, events, room, -1), READY);
+        uint64_t sum = 0;
+        for (int i = 0; i < READY; i++)
+            sum += events[i].data.u64;
+        CHECK_EQ(sum, READY * (READY - 1) / 2);
+    }
+    CHECK(without_library() || peak_rss() < 7 * MIB);
+}
+
+RUN_CASES(CASE(thread_block_from_malloc), CASE(unreadable_mask), CASE(munmap_without_address_space),
+          CASE(many_events))
