@@ -23,12 +23,25 @@ static inline bool memory_within_arena(uintptr_t start, size_t size)
 bool memory_map(const long args[6], long *result);
 bool memory_remap(const long args[6], long *result);
 
+struct kernel_mapping {
+    uintptr_t start, end;
+    bool anonymous;    /* and private */
+    const char *flags; /* as smaps has them, each after a space */
+};
+
+/* Visits the process's mappings in order, until `visit` returns false. Fails without /proc. */
+typedef bool mapping_visitor(const struct kernel_mapping *mapping, void *data);
+bool memory_each_mapping(mapping_visitor *visit, void *data);
+
 /* Whether a range lies in one mapping of the kernel's that is private, anonymous, readable and
  * writable, and has no other attribute. It takes milliseconds, and says false without /proc. */
 bool memory_is_ordinary(const void *start, size_t size);
 
 /* For calls whose first arguments are an address and a length. */
 long memory_apply(long number, const long args[6]);
+
+/* The program has made a mapping that looks like the library's own. */
+void memory_note_unreserved(void);
 
 long memory_lock_all(int flags);
 long memory_unlock_all(void);

@@ -1,5 +1,7 @@
 #include "memory/memory.h"
 
+#include <sys/mman.h>
+
 #include "memory/calls.h"
 #include "os/os.h"
 #include "shim/shim.h"
@@ -19,7 +21,11 @@ bool memory_syscall(long number, const long args[6], long *result)
 {
     switch (number) {
     case SYS_mmap:
-        return memory_map(args, result);
+        if (memory_map(args, result))
+            return true;
+        if (args[3] & MAP_NORESERVE)
+            memory_note_unreserved();
+        return false;
     case SYS_mremap:
         return memory_remap(args, result);
     case SYS_mlockall:

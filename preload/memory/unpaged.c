@@ -50,34 +50,47 @@ static bool are_ordinary(const char *flags)
     return true;
 }
 
-static bool find_ordinary(struct lines *lines, uintptr_t start, uintptr_t end)
+bool memory_each_mapping(mapping_visitor *visit, void *data)
 {
-    static const char anonymous[] = " rw-p 00000000 00:00 0 ", flags[] = "VmFlags:";
-    char line[128];
-    for (bool found = false; read_line(lines, line, sizeof line);) {
-        if (found && strncmp(line, flags, sizeof flags - 1) == 0)
-            return are_ordinary(line + sizeof flags - 1);
-        const char *rest = line;
-        const uintptr_t from = take_hex(&rest);
-        if (*rest++ != '-')
-            continue;
-        const uintptr_t to = take_hex(&rest);
-        if (to <= start)
-            continue;
-        if (from > start || to < end || strncmp(rest, anonymous, sizeof anonymous - 1) != 0)
-            return false;
-        found = true;
-    }
-    return false;
-}
-
-bool memory_is_ordinary(const void *start, size_t size)
-{
+    static const char flags[] = "VmFlags:";
     struct lines lines = {
         .fd = os_call(SYS_openat, AT_FDCWD, "/proc/self/smaps", O_RDONLY | O_CLOEXEC)};
     if (lines.fd < 0)
         return false;
-    const bool ordinary = find_ordinary(&lines, (uintptr_t)start, (uintptr_t)start + size);
+    struct kernel_mapping mapping = {0};
+    for (char line[128]; read_line(&lines, line, sizeof line);) {
+        const char *rest = line;
+        const uintptr_t start = take_hex(&rest);
+        if (*rest++ == '-') {
+            mapping.start = start;
+            mapping.end = take_hex(&rest);
+            mapping.anonymous = strstr(rest, "p 00000000 00:00 0 ") != NULL;
+        } else if (strncmp(line, flags, sizeof flags - 1) == 0) {
+            mapping.flags = line + sizeof flags - 1;
+            if (!visit(&mapping, data))
+                break;
+        }
+    }
     os_call(SYS_close, lines.fd);
-    return ordinary;
+    return true;
+}
+
+struct inquiry {
+    uintptr_t start, end;
+    bool ordinary;
+};
+
+static bool inquire(const struct kernel_mapping *mapping, void *data)
+{
+    struct inquiry *const inquiry = data;
+    inquiry->ordinary = mapping->start <= inquiry->start && mapping->end >= inquiry->end &&
+                        mapping->anonymous && strstr(mapping->flags, " rd wr ") &&
+                        are_ordinary(mapping->flags);
+    return mapping->end <= inquiry->start;
+}
+
+bool memory_is_ordinary(const void *start, size_t size)
+{
+    struct inquiry inquiry = {(uintptr_t)start, (uintptr_t)start + size, false};
+    return memory_each_mapping(inquire, &inquiry) && inquiry.ordinary;
 }

@@ -27,7 +27,8 @@ static int use_thread_block(void *evicted)
 
 static void thread_block_from_malloc(void)
 {
-    void **const middle = (void **)((char *)calloc(1, 512 * KIB) + 256 * KIB);
+    char *const block = calloc(1, 512 * KIB);
+    void **const middle = (void **)(block + 256 * KIB);
     middle[0] = middle[2] = middle; /* where x86-64 code looks for the thread pointer */
     const int value = 5;
     const int flags = CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD;
@@ -75,6 +76,29 @@ static void munmap_without_address_space(void)
     }
 }
 
+/* The limit has room for the program, but not for the library as well. */
+static void lock_all_within_limit(void)
+{
+    char *const block = managed(MIB);
+    char *const small = mmap(NULL, 16 * PAGE, READ_WRITE, ANONYMOUS, -1, 0);
+    fill(block, MIB, 1);
+    push_out(block, MIB);
+    struct rlimit limit = {6 * MIB, 6 * MIB};
+    if (setrlimit(RLIMIT_MEMLOCK, &limit) != 0)
+        skip("RLIMIT_MEMLOCK is too low");
+    CHECK_EQ(mlockall(MCL_CURRENT | MCL_FUTURE), 0);
+    CHECK_EQ(resident_pages(block, MIB), MIB / PAGE);
+    CHECK_EQ(resident_pages(small, 16 * PAGE), 16);
+    CHECK_ERRNO(madvise(small, PAGE, MADV_DONTNEED) == -1, EINVAL);
+    CHECK_EQ(resident_pages(mmap(NULL, PAGE, READ_WRITE, ANONYMOUS, -1, 0), PAGE), 1);
+    CHECK_FILLED(block, MIB, 1);
+    CHECK_EQ(munlockall(), 0);
+    limit.rlim_cur = 2 * MIB;
+    CHECK_EQ(setrlimit(RLIMIT_MEMLOCK, &limit), 0);
+    CHECK_ERRNO(mlockall(MCL_CURRENT) == -1, ENOMEM);
+    CHECK_EQ(proc_number("/proc/self/status", "VmLck:"), 0);
+}
+
 static void many_events(void)
 {
     enum {
@@ -102,4 +126,4 @@ static void many_events(void)
 }
 
 RUN_CASES(CASE(thread_block_from_malloc), CASE(unreadable_mask), CASE(munmap_without_address_space),
-          CASE(many_events))
+          CASE(lock_all_within_limit), CASE(many_events))
