@@ -19,6 +19,9 @@ static inline bool memory_within_arena(uintptr_t start, size_t size)
     return start >= ARENA_START && start < ARENA_END && size <= ARENA_END - start;
 }
 
+/* Before each call, to see what the program makes of an address that it did not ask for. */
+void memory_note_call(long number, const long args[6]);
+
 /* These two return false for a call that the kernel can have as it is. */
 bool memory_map(const long args[6], long *result);
 bool memory_remap(const long args[6], long *result);

@@ -3,10 +3,12 @@
 #include <sys/mman.h>
 
 #include "base/config.h"
+#include "base/log.h"
 #include "guard/keep.h"
 #include "memory/calls.h"
 #include "memory/memory.h"
 #include "os/os.h"
+#include "shim/aside.h"
 #include "shim/shim.h"
 
 #define ANONYMOUS (MAP_PRIVATE | MAP_ANONYMOUS)
@@ -103,6 +105,53 @@ static long map_fixed(const struct mapping *map)
     return map_paged(map, map->flags & MAP_FIXED_NOREPLACE ? PLACE_NOREPLACE : PLACE_REPLACE);
 }
 
+/* ---- Hints outside the arena ----
+ *
+ * A mapping at its hint cannot be paged. Runtimes give one when they reserve their heap, or one for
+ * each piece of it, and take another address as gladly, so those hints are overruled. A program
+ * that needs its address gives the reservation straight back and tries the next. The JVM does that
+ * a few dozen times before it settles for any address, and for ZGC thousands of times before it
+ * gives up. */
+
+#define MOST_HINTS_HONOURED 32
+#define REFUSALS_OF_ONE_THAT_INSISTS 256
+
+static _Thread_local struct {
+    long start; /* of the reservation that this thread's last memory call made */
+    size_t size;
+    unsigned refusals;
+} overruled;
+
+static _Atomic bool insists;
+static _Atomic unsigned honoured;
+
+void memory_note_call(long number, const long args[6])
+{
+    if (overruled.start == 0)
+        return;
+    const bool refused = number == SYS_munmap && args[0] == overruled.start &&
+                         align_up((size_t)args[1], PAGE_BYTES) == overruled.size;
+    overruled.start = 0;
+    overruled.refusals = refused ? overruled.refusals + 1 : 0;
+    if (overruled.refusals == REFUSALS_OF_ONE_THAT_INSISTS && !atomic_exchange(&insists, true))
+        log_info("the program insists on its own addresses: memory there will not be paged");
+}
+
+static bool gets_its_hint(const struct mapping *map)
+{
+    const bool reserves = map->prot == PROT_NONE || map->flags & MAP_NORESERVE;
+    if (!map->address || ((reserves || honoured >= MOST_HINTS_HONOURED) && !insists))
+        return false;
+    const long trial = memory_kernel(SYS_mmap, map->address, map->size, PROT_NONE,
+                                     ANONYMOUS | MAP_NORESERVE, -1, 0);
+    if (trial >= 0)
+        os_free((void *)trial, map->size);
+    honoured += trial == (long)map->address;
+    return trial == (long)map->address;
+}
+
+/* ---- mmap ---- */
+
 static bool arena_is_ours(void)
 {
     return shim_preloaded() ? shim_engage() : pager_started();
@@ -125,18 +174,24 @@ bool memory_map(const long args[6], long *result)
         *result = map_fixed(&map);
         return true;
     }
-    /* A hint outside the arena is overruled: runtimes give one for all of their heap. */
     map.address = (char *)align_down((uintptr_t)map.address, PAGE_BYTES);
     const bool hinted = memory_within_arena((uintptr_t)map.address, map.size);
     if (can_be_paged(&map) && shim_preloaded() && (hinted || map.size >= config.threshold) &&
-        map.size <= MAX_MANAGED_BYTES && shim_engage()) {
+        map.size <= MAX_MANAGED_BYTES && (in_arena || !gets_its_hint(&map)) && shim_engage()) {
         *result = map_paged(&map, hinted ? PLACE_HINT : PLACE_ANYWHERE);
+        if (map.address && !in_arena && map.prot == PROT_NONE) {
+            overruled.start = *result;
+            overruled.size = map.size;
+        }
         return true;
     }
-    if (in_arena)
-        *result = map_elsewhere(&map);
-    return in_arena;
+    if (!in_arena || aside_is_chosen())
+        return false;
+    *result = map_elsewhere(&map);
+    return true;
 }
+
+/* ---- mremap ---- */
 
 struct move {
     char *old;

@@ -19,6 +19,7 @@ static long report_residency(const long args[6])
 
 bool memory_syscall(long number, const long args[6], long *result)
 {
+    memory_note_call(number, args);
     switch (number) {
     case SYS_mmap:
         if (memory_map(args, result))

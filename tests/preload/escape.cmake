@@ -19,7 +19,9 @@ test_program(own_test SOURCES preload/escape/own_test.c)
 target_compile_options(own_test PRIVATE -fno-builtin)
 set(unpaged STDERR "userswap: the addresses from .* are in use")
 test_add(own COMMAND own_test CASES takes_gate takes_arena ${paged} ${unpaged} ENGINES none)
-test_add(own COMMAND own_test CASES comes_too_late ${paged} QUIET)
+test_add(own COMMAND own_test ${paged} QUIET
+  CASES comes_too_late hint_is_honoured hint_for_each_piece reservations_stay_paged
+    insists_on_reservation)
 
 include(CheckCSourceRuns)
 set(CMAKE_REQUIRED_FLAGS -fsanitize=thread)

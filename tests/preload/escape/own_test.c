@@ -48,4 +48,55 @@ static void comes_too_late(void)
     free(block);
 }
 
-RUN_CASES(CASE(takes_gate), CASE(takes_arena), CASE(comes_too_late))
+static void hint_is_honoured(void)
+{
+    char *const wish = (char *)(200 * GIB);
+    const int flags = MAP_PRIVATE | MAP_ANONYMOUS;
+    CHECK_EQ(mmap(wish, MIB, PROT_READ | PROT_WRITE, flags, -1, 0), wish);
+    fill(wish, MIB, 2);
+    /* There is nothing to be gained where the kernel would choose another address too. */
+    check_paged(mmap(wish, MIB, PROT_READ | PROT_WRITE, flags, -1, 0), MIB);
+    CHECK_FILLED(wish, MIB, 2);
+}
+
+static void hint_for_each_piece(void)
+{
+    char *piece = NULL;
+    for (size_t i = 0; i < 40; i++)
+        piece = mmap((char *)((200 + i) * GIB), MIB, PROT_READ | PROT_WRITE,
+                     MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    check_paged(piece, MIB);
+}
+
+/* Tries one address after another, as the JVM does. */
+static char *reserve_exactly(size_t tries)
+{
+    for (char *wish = (char *)(4096 * GIB); tries-- > 0; wish += GIB) {
+        char *const got = mmap(wish, GIB, PROT_NONE, RESERVE, -1, 0);
+        if (got == wish)
+            return got;
+        CHECK_EQ(munmap(got, GIB), 0);
+    }
+    return NULL;
+}
+
+static void reservations_stay_paged(void)
+{
+    for (size_t round = 0; round < 10; round++) {
+        CHECK(!reserve_exactly(100));
+        char *const heap = mmap((char *)(200 * GIB), GIB, PROT_NONE, RESERVE, -1, 0);
+        CHECK_EQ(mprotect(heap, MIB, PROT_READ | PROT_WRITE), 0);
+        check_paged(heap, MIB);
+    }
+}
+
+static void insists_on_reservation(void)
+{
+    char *const first = reserve_exactly(8192);
+    CHECK(first);
+    CHECK_EQ(mmap(first + 4096 * GIB, GIB, PROT_NONE, RESERVE, -1, 0), first + 4096 * GIB);
+    check_paged(malloc(MIB), MIB);
+}
+
+RUN_CASES(CASE(hint_is_honoured), CASE(hint_for_each_piece), CASE(reservations_stay_paged),
+          CASE(insists_on_reservation), CASE(takes_gate), CASE(takes_arena), CASE(comes_too_late))
