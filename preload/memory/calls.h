@@ -4,6 +4,8 @@
 
 #include "pager/pager.h"
 
+#define ALL_ACCESS (PROT_READ | PROT_WRITE | PROT_EXEC)
+
 /* A call that the program asked for, with up to six arguments. */
 #define memory_kernel(...) MEMORY_KERNEL_(__VA_ARGS__, 0, 0, 0, 0, 0, 0, 0)
 #define MEMORY_KERNEL_(number, a, b, c, d, e, f, ...)                                              \

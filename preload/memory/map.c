@@ -13,7 +13,6 @@
 
 #define ANONYMOUS (MAP_PRIVATE | MAP_ANONYMOUS)
 #define PLACED (MAP_FIXED | MAP_FIXED_NOREPLACE)
-#define ALL_ACCESS (PROT_READ | PROT_WRITE | PROT_EXEC)
 #define MOVE_TO (MREMAP_MAYMOVE | MREMAP_FIXED)
 
 /* One reservation may not crowd everything else out of the arena. */

@@ -1,7 +1,10 @@
 #include "memory/memory.h"
 
+#include <limits.h>
 #include <sys/mman.h>
+#include <sys/uio.h>
 
+#include "guard/pins.h"
 #include "memory/calls.h"
 #include "os/os.h"
 #include "shim/shim.h"
@@ -17,6 +20,36 @@ static long report_residency(const long args[6])
     return result;
 }
 
+static bool apply_to_range(long number, const long args[6], long *result)
+{
+    if (!memory_meets_arena((uintptr_t)args[0], (size_t)args[1]) || !pager_started())
+        return false;
+    *result = memory_apply(number, args);
+    return true;
+}
+
+/* process_madvise. The kernel takes MADV_DONTNEED for the caller's own process only. */
+static bool advise_vector(const long args[6], long *result)
+{
+    if ((size_t)args[2] > IOV_MAX || (int)args[4] != 0 ||
+        memory_kernel(SYS_process_madvise, args[0], NULL, 0, MADV_DONTNEED) != 0)
+        return false;
+    const struct iovec *const vector = (const struct iovec *)args[1];
+    const size_t size = (size_t)args[2] * sizeof *vector;
+    struct pins pins = {0};
+    pins_add(&pins, vector, size, ACCESS_READ);
+    long done = 0, error = pins_readable(vector, size) ? 0 : -EFAULT;
+    for (long i = 0; !error && i < args[2]; i++) {
+        const long one[6] = {(long)vector[i].iov_base, (long)vector[i].iov_len, args[3]};
+        if (!apply_to_range(SYS_madvise, one, &error))
+            error = memory_kernel(SYS_madvise, one[0], one[1], one[2]);
+        done += error ? 0 : one[1];
+    }
+    pins_release(&pins);
+    *result = done ? done : error;
+    return true;
+}
+
 bool memory_syscall(long number, const long args[6], long *result)
 {
     memory_note_call(number, args);
@@ -29,6 +62,8 @@ bool memory_syscall(long number, const long args[6], long *result)
         return false;
     case SYS_mremap:
         return memory_remap(args, result);
+    case SYS_process_madvise:
+        return advise_vector(args, result);
     case SYS_mlockall:
         *result = memory_lock_all((int)args[0]);
         return true;
@@ -54,10 +89,7 @@ bool memory_syscall(long number, const long args[6], long *result)
     case SYS_mlock2:
     case SYS_munlock:
     case SYS_msync:
-        if (!memory_meets_arena((uintptr_t)args[0], (size_t)args[1]) || !pager_started())
-            return false;
-        *result = memory_apply(number, args);
-        return true;
+        return apply_to_range(number, args, result);
     default:
         return false;
     }

@@ -2,6 +2,7 @@
 #include <pthread.h>
 #include <stdarg.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include "memory/memory.h"
 #include "os/os.h"
@@ -72,6 +73,15 @@ SHIM_EXPORT int posix_madvise(void *address, size_t size, int advice)
     if (advice == POSIX_MADV_DONTNEED)
         return 0;
     return (int)-CALL(SYS_madvise, (long)address, (long)size, advice);
+}
+
+/* libc has this one from 2.36. */
+SHIM_EXPORT long advise_process(int fd, const void *vector, size_t count, int advice,
+                                unsigned flags) __asm__("process_madvise");
+
+long advise_process(int fd, const void *vector, size_t count, int advice, unsigned flags)
+{
+    return syscall(SYS_process_madvise, fd, vector, count, advice, flags);
 }
 
 SHIM_EXPORT int mlock(const void *address, size_t size)

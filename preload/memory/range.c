@@ -13,6 +13,8 @@ enum {
     ADVICE_POPULATE_WRITE = 23,
     ADVICE_DONTNEED_LOCKED = 24,
     ADVICE_COLLAPSE = 25,
+    ADVICE_GUARD_INSTALL = 102,
+    ADVICE_GUARD_REMOVE = 103,
 };
 
 struct stretch {
@@ -49,6 +51,40 @@ static long set_trait(const struct stretch *part, enum region_trait trait, bool 
     return pager_set_trait(part->start, part->size, trait, on);
 }
 
+/* ---- Guard markers, which must not reach the kernel: the pager may use them itself ---- */
+
+static long note_marked_prot(const struct stretch *part, int prot)
+{
+    const long error = set_trait(part, ALL_ACCESS * TRAIT_MARKED_PROT, false);
+    return error ? error
+                 : pager_set_trait(part->start, part->size,
+                                   TRAIT_MARKED | (unsigned)prot * TRAIT_MARKED_PROT, true);
+}
+
+static long install_markers(const struct stretch *part)
+{
+    if (part->region.traits & TRAIT_LOCKED)
+        return -EINVAL;
+    if (part->region.traits & TRAIT_MARKED)
+        return 0;
+    keep_note_change(part->start);
+    long error = note_marked_prot(part, part->region.prot);
+    if (!error)
+        error = pager_protect(part->start, part->size, PROT_NONE);
+    return error ? error : pager_discard(part->start, part->size);
+}
+
+static long remove_markers(const struct stretch *part)
+{
+    if (!(part->region.traits & TRAIT_MARKED))
+        return 0;
+    const int prot = (int)(part->region.traits / TRAIT_MARKED_PROT) & ALL_ACCESS;
+    const long error = pager_protect(part->start, part->size, prot);
+    return error ? error : set_trait(part, TRAIT_MARKED | ALL_ACCESS * TRAIT_MARKED_PROT, false);
+}
+
+/* ---- The calls ---- */
+
 static long advise(const struct stretch *part, int advice)
 {
     switch (advice) {
@@ -68,6 +104,11 @@ static long advise(const struct stretch *part, int advice)
         return populate(part, ACCESS_READ);
     case ADVICE_POPULATE_WRITE:
         return populate(part, ACCESS_WRITE);
+    case ADVICE_GUARD_INSTALL:
+    case ADVICE_GUARD_REMOVE:
+        if (memory_kernel(SYS_madvise, part->start, 0, advice) != 0)
+            return -EINVAL; /* before Linux 6.13 */
+        return advice == ADVICE_GUARD_INSTALL ? install_markers(part) : remove_markers(part);
     case MADV_DONTDUMP:
     case MADV_DODUMP:
         return memory_kernel(SYS_madvise, part->start, part->size, advice);
@@ -92,7 +133,9 @@ static long protect(const struct stretch *part, long prot)
 {
     if (prot & (PROT_GROWSDOWN | PROT_GROWSUP))
         return -EINVAL;
-    prot &= PROT_READ | PROT_WRITE | PROT_EXEC;
+    prot &= ALL_ACCESS;
+    if (part->region.traits & TRAIT_MARKED)
+        return note_marked_prot(part, (int)prot);
     if (prot == part->region.prot)
         return 0;
     keep_note_change(part->start);

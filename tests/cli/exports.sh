@@ -20,7 +20,8 @@ grep -v @@USERSWAP_ exported >interposed
 grep -qx malloc interposed
 libc=$(ldd "$shared" | awk '$1 == "libc.so.6" { print $3 }')
 # Newer versions of glibc have a few more.
-{ names -D "$libc" && printf '%s\n' free_sized free_aligned_sized pidfd_spawn pidfd_spawnp; } |
+{ names -D "$libc" &&
+    printf '%s\n' free_sized free_aligned_sized pidfd_spawn pidfd_spawnp process_madvise; } |
     sed 's/@.*//' | sort -u | comm -13 - interposed | diff /dev/null -
 
 readelf -d "$shared" >dynamic

@@ -44,3 +44,9 @@ set(edges CASES thread_block_from_malloc unreadable_mask munmap_without_address_
   lock_all_within_limit many_events)
 test_add(edges COMMAND edges_test ${edges} ${paged} QUIET)
 test_add(edges.native COMMAND edges_test ${edges} ENV TEST_WITHOUT_LIBRARY=1 ENGINES none)
+
+test_program(faults_test SOURCES preload/escape/faults_test.c preload/evicted.c)
+target_compile_options(faults_test PRIVATE -fno-builtin)
+set(faults CASES markers markers_by_vector)
+test_add(faults COMMAND faults_test ${faults} ${paged} QUIET)
+test_add(faults.native COMMAND faults_test ${faults} ENV TEST_WITHOUT_LIBRARY=1 ENGINES none)

@@ -15,6 +15,9 @@ enum region_trait {
     TRAIT_STACK = 2,      /* resident and writable, so that it never faults */
     TRAIT_DONTFORK = 4,   /* a child has no such region */
     TRAIT_WIPEONFORK = 8, /* a child sees zeros */
+    /* The shim's own notes. A guard marker of the program's is a closed page with this trait... */
+    TRAIT_MARKED = 16,
+    TRAIT_MARKED_PROT = 32, /* ...and the protection to go back to, times this */
 };
 
 #endif
