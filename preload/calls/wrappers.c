@@ -5,6 +5,7 @@
 
 #include "calls/descriptors.h"
 #include "guard/dispatch.h"
+#include "memory/memory.h"
 #include "pager/pager.h"
 #include "shim/shim.h"
 #include "signal/trap.h"
@@ -47,6 +48,14 @@ WRAP(preadv2, SYS_preadv2, ARGS(a, b, c, d, 0, e), true)
 WRAP(preadv64v2, SYS_preadv2, ARGS(a, b, c, d, 0, e), true)
 WRAP(pwritev2, SYS_pwritev2, ARGS(a, b, c, d, 0, e), true)
 WRAP(pwritev64v2, SYS_pwritev2, ARGS(a, b, c, d, 0, e), true)
+
+WRAPPER(ioctl)
+{
+    long result = 0;
+    if (memory_syscall(SYS_ioctl, GIVEN, &result))
+        return shim_result(result);
+    return dispatch_wrapped(SHIM_NEXT_NAMED("ioctl"), GIVEN, SYS_ioctl, GIVEN, true);
+}
 
 /* Programs use it to find out which descriptors are open. */
 static long describe(void *next, const long given[6])

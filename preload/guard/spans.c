@@ -3,6 +3,7 @@
 #include <limits.h>
 #include <linux/fiemap.h>
 #include <linux/filter.h>
+#include <linux/userfaultfd.h>
 #include <net/if.h>
 #include <scsi/sg.h>
 #include <string.h>
@@ -50,6 +51,7 @@ static const struct shape_row shapes[] = {
     [SHAPE_SCSI_DATA] = SHAPE(struct sg_io_hdr, dxferp, dxfer_len, 1),
     [SHAPE_SCSI_COMMAND] = SHAPE(struct sg_io_hdr, cmdp, cmd_len, 1),
     [SHAPE_SCSI_SENSE] = SHAPE(struct sg_io_hdr, sbp, mx_sb_len, 1),
+    [SHAPE_PAGES_TO_COPY] = SHAPE(struct uffdio_copy, src, len, 1),
 };
 
 /* The kernel turns a negative count down before it touches anything. */

@@ -45,6 +45,7 @@ enum shape {
     SHAPE_SCSI_DATA,
     SHAPE_SCSI_COMMAND,
     SHAPE_SCSI_SENSE,
+    SHAPE_PAGES_TO_COPY,
 };
 
 /* The memory behind one pointer argument. */

@@ -28,6 +28,12 @@ void memory_note_call(long number, const long args[6]);
 bool memory_map(const long args[6], long *result);
 bool memory_remap(const long args[6], long *result);
 
+/* The kernel's mremap, to a place that may be in the arena. */
+long memory_move_unpaged(char *old, size_t old_size, size_t size, int flags, char *target);
+
+/* Stops paging what the program registers with a userfaultfd of its own. */
+long memory_before_ioctl(unsigned request, const void *argument);
+
 struct kernel_mapping {
     uintptr_t start, end;
     bool anonymous;    /* and private */

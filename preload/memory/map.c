@@ -63,8 +63,7 @@ static long map_elsewhere(const struct mapping *map)
                          map->offset);
 }
 
-/* The kernel's mremap, to a place that may be in the arena. */
-static long move_unpaged(char *old, size_t old_size, size_t size, int flags, char *target)
+long memory_move_unpaged(char *old, size_t old_size, size_t size, int flags, char *target)
 {
     const bool ceded = arena_contains(target);
     if (ceded)
@@ -87,7 +86,7 @@ static long map_unpaged_in_arena(const struct mapping *map)
     const struct mapping claim = {.address = map->address, .size = map->size};
     long result = map->flags & MAP_FIXED_NOREPLACE ? map_paged(&claim, PLACE_NOREPLACE) : 0;
     if (result >= 0)
-        result = move_unpaged((char *)made, map->size, map->size, 0, map->address);
+        result = memory_move_unpaged((char *)made, map->size, map->size, 0, map->address);
     if (result < 0)
         os_free((void *)made, map->size);
     return result;
@@ -232,8 +231,8 @@ static long vacate(const struct move *move, long moved)
 static long remap_ceded(const struct move *move)
 {
     if (move->flags & MREMAP_FIXED)
-        return vacate(
-            move, move_unpaged(move->old, move->old_size, move->size, move->flags, move->target));
+        return vacate(move, memory_move_unpaged(move->old, move->old_size, move->size, move->flags,
+                                                move->target));
     if (move->size <= move->old_size && !(move->flags & MREMAP_DONTUNMAP)) {
         const size_t excess = move->old_size - move->size;
         const int error = excess ? pager_unmap(move->old + move->size, excess) : 0;
@@ -242,7 +241,8 @@ static long remap_ceded(const struct move *move)
     char *const room = move->flags & MREMAP_MAYMOVE ? os_alloc(move->size) : NULL;
     if (!room)
         return -ENOMEM;
-    const long moved = move_unpaged(move->old, move->old_size, move->size, move->flags, room);
+    const long moved =
+        memory_move_unpaged(move->old, move->old_size, move->size, move->flags, room);
     if (moved < 0)
         os_free(room, move->size);
     return vacate(move, moved);
@@ -288,7 +288,8 @@ static long remap(const struct move *move)
 {
     struct region_info region;
     if (!arena_contains(move->old))
-        return move_unpaged(move->old, move->old_size, move->size, move->flags, move->target);
+        return memory_move_unpaged(move->old, move->old_size, move->size, move->flags,
+                                   move->target);
     if (!pager_query(move->old, &region) || (char *)region.start > move->old)
         return -EFAULT;
     if (region.kind == REGION_FOREIGN)

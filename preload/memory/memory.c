@@ -64,6 +64,9 @@ bool memory_syscall(long number, const long args[6], long *result)
         return memory_remap(args, result);
     case SYS_process_madvise:
         return advise_vector(args, result);
+    case SYS_ioctl:
+        *result = memory_before_ioctl((unsigned)args[1], (void *)args[2]);
+        return *result != 0;
     case SYS_mlockall:
         *result = memory_lock_all((int)args[0]);
         return true;

@@ -81,6 +81,9 @@ struct region_info {
 /* Describes the first region that ends after `address`. Returns false if there is none. */
 bool pager_query(const void *address, struct region_info *info);
 
+/* The first page in [address, end) that may hold anything but zeros, or `end`. Not for files. */
+void *pager_next_used(const void *address, const void *end);
+
 /* Forgets what a range holds and leaves it mapped without access, for the caller to map something
  * else over with MAP_FIXED. pager_unmap takes it back. */
 int pager_cede(void *address, size_t size);

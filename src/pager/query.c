@@ -35,3 +35,8 @@ bool pager_query(const void *address, struct region_info *info)
     region_unlock();
     return region != NULL;
 }
+
+void *pager_next_used(const void *address, const void *end)
+{
+    return page_address(chunk_next(page_at(address), page_at(end)));
+}

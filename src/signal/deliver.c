@@ -146,10 +146,19 @@ struct offer {
     bool taken;
 };
 
+static trap_handler *_Atomic last_resort;
+
+void trap_set_rescuer(trap_handler *rescuer)
+{
+    last_resort = rescuer;
+}
+
 static void make_offer(void *argument)
 {
     struct offer *const offer = argument;
     offer->taken = offer->handler(offer->info, offer->context);
+    if (!offer->taken && last_resort && offer->info->si_signo != SIGSYS)
+        offer->taken = last_resort(offer->info, offer->context);
 }
 
 static char *new_stack(void)

@@ -27,6 +27,9 @@ typedef bool trap_handler(siginfo_t *info, ucontext_t *context);
 /* Puts `handler` in front of the program's action for SIGSEGV, SIGBUS or SIGSYS. 0 or -errno. */
 int trap_install(int signal, trap_handler *handler);
 
+/* Offers `rescuer` each SIGSEGV and SIGBUS that the handler has declined, on the same terms. */
+void trap_set_rescuer(trap_handler *rescuer);
+
 /* Calls function(argument) on such a stack. Signals are blocked, and stay so. */
 void trap_on_own_stack(void (*function)(void *), void *argument);
 

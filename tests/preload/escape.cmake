@@ -47,6 +47,6 @@ test_add(edges.native COMMAND edges_test ${edges} ENV TEST_WITHOUT_LIBRARY=1 ENG
 
 test_program(faults_test SOURCES preload/escape/faults_test.c preload/evicted.c)
 target_compile_options(faults_test PRIVATE -fno-builtin)
-set(faults CASES markers markers_by_vector)
+set(faults CASES markers markers_by_vector own_userfaultfd registered_while_in_use)
 test_add(faults COMMAND faults_test ${faults} ${paged} QUIET)
 test_add(faults.native COMMAND faults_test ${faults} ENV TEST_WITHOUT_LIBRARY=1 ENGINES none)
