@@ -62,6 +62,12 @@ add_library(userswap_static STATIC ${PROJECT_BINARY_DIR}/userswap.o)
 add_library(userswap_shared SHARED $<TARGET_OBJECTS:userswap_core> ${USERSWAP_PRELOAD_SOURCES})
 target_include_directories(userswap_shared PRIVATE preload)
 target_link_libraries(userswap_shared PRIVATE userswap_flags ${CMAKE_DL_LIBS})
+# The shim finds the functions that it hides at start-up, so their libraries must be there by then.
+include(CheckFunctionExists)
+check_function_exists(timer_create LIBC_IS_ONE_LIBRARY) # from glibc 2.34
+if(NOT LIBC_IS_ONE_LIBRARY)
+  target_link_libraries(userswap_shared PRIVATE -Wl,--no-as-needed pthread rt anl)
+endif()
 set(symbol_map ${PROJECT_SOURCE_DIR}/src/userswap.map)
 # Lazy binding would run the loader inside the fault handler.
 target_link_options(userswap_shared PRIVATE -Wl,-z,now -Wl,-z,nodelete

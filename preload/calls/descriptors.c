@@ -122,15 +122,25 @@ WRAP(dup3, SYS_dup3)
 WRAP(fcntl, SYS_fcntl)
 WRAP(fcntl64, SYS_fcntl)
 
-/* Ours have low enough numbers to go one by one, which works where close_range does not. */
-SHIM_EXPORT void closefrom(int lowest)
+/* One by one where close_range does not work. */
+static void close_span(int first, int end)
+{
+    if (first < end && cpu_syscall(SYS_close_range, first, end - 1, 0, 0, 0, 0) == 0)
+        return;
+    for (int number = first; number < end; number++)
+        (void)cpu_syscall(SYS_close, number, 0, 0, 0, 0, 0); /* most are not open */
+}
+
+SHIM_EXPORT void wrap_closefrom(int lowest) __asm__("closefrom");
+
+void wrap_closefrom(int lowest)
 {
     int number = MAX(lowest, 0);
-    for (int own; (own = next_own((unsigned)number)) >= 0; number = own + 1) {
-        if (number < own && cpu_syscall(SYS_close_range, number, own - 1, 0, 0, 0, 0) == 0)
-            continue;
-        for (; number < own; number++)
-            (void)cpu_syscall(SYS_close, number, 0, 0, 0, 0, 0); /* most are not open */
-    }
-    SHIM_NEXT(closefrom)(number);
+    for (int own; (own = next_own((unsigned)number)) >= 0; number = own + 1)
+        close_span(number, own);
+    void (*const next)(int) = SHIM_NEXT_NAMED("closefrom"); /* from glibc 2.34 */
+    if (next)
+        next(number);
+    else
+        close_span(number, getdtablesize());
 }

@@ -196,7 +196,12 @@ const char *log_error_text(long error)
 #if __GLIBC_PREREQ(2, 32)
     const char *const text = strerrordesc_np(number);
 #else
-    const char *const text = number < sys_nerr ? sys_errlist[number] : NULL;
+    /* An archive built here may be linked with a later glibc, which has only the function. */
+    extern const char *strerrordesc_np(int) __attribute__((weak));
+    extern const char *const libc_texts[] __asm__("_sys_errlist") __attribute__((weak));
+    const char *const text = strerrordesc_np       ? strerrordesc_np(number)
+                             : number <= EHWPOISON ? libc_texts[number]
+                                                   : NULL;
 #endif
     return text ? text : "Unknown error";
 }

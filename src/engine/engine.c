@@ -8,10 +8,6 @@
 #include "base/log.h"
 #include "os/fd.h"
 
-#ifndef PIDFD_SELF
-#define PIDFD_SELF (-10000) /* Linux 6.15 */
-#endif
-
 const struct engine *engine;
 static struct own_fd own_memory;
 static _Atomic bool discards_vectors = true;

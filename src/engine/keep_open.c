@@ -2,7 +2,6 @@
 
 #include <fcntl.h>
 #include <linux/aio_abi.h>
-#include <linux/io_uring.h>
 #include <poll.h>
 
 #include "base/log.h"
@@ -22,16 +21,16 @@ static _Atomic enum outcome outcome;
 /* A ring keeps the files registered with it, and a mapping keeps the ring. Nothing is submitted. */
 static bool hold_in_ring(struct own_fd *fd)
 {
-    struct io_uring_params parameters = {0};
-    const long ring = os_may_open() ? os_call(SYS_io_uring_setup, 1, &parameters) : -EAGAIN;
+    uint64_t parameters[RING_PARAMETER_BYTES / sizeof(uint64_t)] = {0};
+    const long ring = os_may_open() ? os_call(SYS_io_uring_setup, 1, parameters) : -EAGAIN;
     if (ring < 0)
         return false;
     const int32_t number = fd_get(fd);
-    long result = os_call(SYS_io_uring_register, ring, IORING_REGISTER_FILES, &number, 1);
+    long result = os_call(SYS_io_uring_register, ring, RING_REGISTER_FILES, &number, 1);
     fd_put(fd);
     if (result >= 0)
         result =
-            os_call(SYS_mmap, NULL, PAGE_BYTES, PROT_READ, MAP_SHARED, ring, IORING_OFF_SQ_RING);
+            os_call(SYS_mmap, NULL, PAGE_BYTES, PROT_READ, MAP_SHARED, ring, RING_QUEUE_OFFSET);
     os_call(SYS_close, ring);
     if (result >= 0) /* a child that kept it would only delay its release */
         os_call(SYS_madvise, result, PAGE_BYTES, MADV_DONTFORK);

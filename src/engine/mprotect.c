@@ -4,10 +4,6 @@
 
 #include "engine/engine.h"
 
-#ifndef MADV_POPULATE_WRITE
-#define MADV_POPULATE_WRITE 23
-#endif
-
 static bool started;
 static bool fills_in_place;
 /* Pieces of a mapping merge again only if they share the kernel's record of their memory. Moved

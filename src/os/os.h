@@ -4,9 +4,9 @@
 #define USERSWAP_OS_OS_H
 
 #include <errno.h>
-#include <sys/syscall.h>
 
 #include "os/cpu.h"
+#include "os/kernel.h"
 
 /* Each argument is read once. Many are atomics, and a second reading could pass the bound. */
 #define MIN(a, b) PICK_NUMBERED(a, <, b, __COUNTER__)

@@ -18,12 +18,13 @@ sed -n 's/@@USERSWAP_.*//p' exported | diff api -
 # These have no version, or a program's versioned references would pass them by.
 grep -v @@USERSWAP_ exported >interposed
 grep -qx malloc interposed
-libc=$(ldd "$shared" | awk '$1 == "libc.so.6" { print $3 }')
-# Newer versions of glibc have a few more.
-{ names -D "$libc" &&
-    printf '%s\n' free_sized free_aligned_sized pidfd_spawn pidfd_spawnp process_madvise; } |
+mapfile -t glibc < <(ldd "$shared" | awk '$2 == "=>" { print $3 }')
+# Than glibc 2.28.
+newer=(free_sized free_aligned_sized pidfd_spawn pidfd_spawnp _Fork close_range closefrom execveat
+    epoll_pwait2 getdents64 process_madvise mknod mknodat {stat,lstat,fstat,fstatat}{,64})
+{ names -D "${glibc[@]}" && printf '%s\n' "${newer[@]}"; } |
     sed 's/@.*//' | sort -u | comm -13 - interposed | diff /dev/null -
 
 readelf -d "$shared" >dynamic
 grep -q 'SONAME.*\[libuserswap\.so\.0\]' dynamic
-awk '/NEEDED/ && !/\[(libc|libdl|libpthread|ld-linux-x86-64)\.so/' dynamic | diff /dev/null -
+awk '/NEEDED/ && !/\[(libc|libdl|libpthread|librt|libanl|ld-linux-x86-64)\.so/' dynamic | diff /dev/null -

@@ -75,7 +75,8 @@ static long exec_shell(enum form form)
     case FEXECVE:
         return fexecve(open("/bin/sh", O_RDONLY), shell.argv, shell.envp);
     case EXECVEAT:
-        return execveat(AT_FDCWD, shell.path, shell.argv, shell.envp, 0);
+        return execveat ? execveat(AT_FDCWD, shell.path, shell.argv, shell.envp, 0)
+                        : syscall(SYS_execveat, AT_FDCWD, shell.path, shell.argv, shell.envp, 0);
     default:
         return syscall(SYS_execve, shell.path, shell.argv, shell.envp);
     }
@@ -123,6 +124,11 @@ static void failure(void)
     CHECK_ERRNO(execve(shell.path, (void *)forbidden_page(), shell.envp) == -1, EFAULT);
     pid_t child = 0;
     CHECK_EQ(posix_spawn(&child, shell.script, NULL, NULL, shell.argv, shell.envp), ENOENT);
+    /* The first version of posix_spawn would give this to the shell. */
+    const int text = creat("text", 0700);
+    CHECK(write(text, "exit\n", 5) == 5 && close(text) == 0);
+    CHECK_EQ(posix_spawn(&child, "text", NULL, NULL, shell.argv, shell.envp), ENOEXEC);
+    CHECK_EQ(unlink("text"), 0);
     evict_shell_again();
     CHECK(is_blocked(SIGBUS));
 }
@@ -135,7 +141,7 @@ static void never_called(int signal)
 static void disturb_all(void)
 {
     CHECK(signal(SIGBUS, SIG_DFL) == never_called && signal(SIGUSR1, exit) == never_called);
-    CHECK_EQ(close_range(3, ~0U, 0), 0);
+    CHECK(!close_range || close_range(3, ~0U, 0) == 0 || errno == ENOSYS);
     for (int fd = 900; fd < 1024; fd++)
         CHECK_EQ(dup2(STDERR_FILENO, fd), fd);
     touch_probe();
@@ -166,7 +172,9 @@ static void spawns(void)
     CHECK_EQ(posix_spawn_file_actions_addopen(&actions, 8, evicted_string("made"),
                                               O_CREAT | O_WRONLY, 0600),
              0);
+#if __GLIBC_PREREQ(2, 29)
     CHECK_EQ(posix_spawn_file_actions_addchdir_np(&actions, evicted_string("/")), 0);
+#endif
     CHECK_EQ(posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETPGROUP), 0);
     for (int searches = 0; searches < 2; searches++) {
         pid_t none = 0;

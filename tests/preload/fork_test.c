@@ -1,6 +1,5 @@
 /* A child sees its parent's memory as it was, however it was made. */
 #include <fcntl.h>
-#include <linux/sched.h>
 #include <pthread.h>
 #include <pty.h>
 #include <sched.h>
@@ -52,7 +51,8 @@ static void every_form(void)
 {
     prepare();
     diverge(fork());
-    diverge(_Fork());
+    if (__GLIBC_PREREQ(2, 34))
+        diverge(_Fork());
     int terminal = -1;
     diverge(forkpty(&terminal, NULL, NULL, NULL));
 }
@@ -66,7 +66,9 @@ static void system_calls(void)
     const pid_t child = (pid_t)syscall(SYS_clone, SIGCHLD | CLONE_PARENT_SETTID, 0, id, 0, 0);
     CHECK_EQ(*id, child);
     diverge(child);
-    struct clone_args request = {.exit_signal = SIGCHLD};
+    struct {
+        uint64_t flags, pidfd, child_id, parent_id, exit_signal, stack, stack_size, tls;
+    } request = {.exit_signal = SIGCHLD};
     const long third = syscall(SYS_clone3, EVICTED(request), sizeof request);
     if (third >= 0 || errno != ENOSYS)
         diverge((pid_t)third);

@@ -12,7 +12,8 @@ function(process_test name)
 endfunction()
 
 foreach(name signal_actions signal_masks fork exec surroundings)
-  test_program(${name}_test SOURCES preload/${name}_test.c LIBRARIES test_evicted ${CMAKE_DL_LIBS})
+  test_program(${name}_test SOURCES preload/${name}_test.c
+    LIBRARIES test_evicted ${CMAKE_DL_LIBS} rt util anl)
 endforeach()
 add_executable(static_child preload/static_child.c)
 target_link_options(static_child PRIVATE -static)

@@ -284,7 +284,12 @@ static void start_and_join(const sigset_t *mask, bool blocked)
 {
     pthread_attr_t attributes;
     CHECK_EQ(pthread_attr_init(&attributes), 0);
+#if __GLIBC_PREREQ(2, 32)
     CHECK(!mask || pthread_attr_setsigmask_np(&attributes, mask) == 0);
+#else
+    if (mask)
+        return;
+#endif
     pthread_t thread;
     void *const argument = blocked ? &thread : NULL;
     void *result = NULL;

@@ -20,11 +20,30 @@
 #include <stdint.h>
 #include <sys/types.h>
 
+#include "../../src/os/kernel.h"
+
 #define KIB ((size_t)1 << 10)
 #define MIB ((size_t)1 << 20)
 #define GIB ((size_t)1 << 30)
 #define PAGE ((size_t)4096)
 #define EXIT_SKIP 77
+
+/* glibc has these from 2.34, and the library always. With neither, they are NULL. */
+#if !__GLIBC_PREREQ(2, 34)
+void closefrom(int lowest);
+int close_range(unsigned first, unsigned last, int flags);
+int execveat(int directory, const char *path, char *const *argv, char *const *envp, int flags);
+pid_t _Fork(void);
+#endif
+#pragma weak closefrom
+#pragma weak close_range
+#pragma weak execveat
+#pragma weak _Fork
+
+#if !__GLIBC_PREREQ(2, 30)
+#define gettid() ((pid_t)syscall(SYS_gettid))
+#define tgkill(process, thread, signal) syscall(SYS_tgkill, process, thread, signal)
+#endif
 
 /* ---- Checks ---- */
 

@@ -180,12 +180,14 @@ static void check_machine(void)
     check_address_space();
 }
 
+static const char *const self_tests[] = {"paging", "guard", NULL};
+
 static const struct cli_flag flags[] = {
     {.name = "self-test",
      .operand = "WHAT",
      .help = "Try only paging, or the guard, in this process. The doctor runs this with the "
              "library preloaded.",
-     .words = (const char *const[]){"paging", "guard", NULL}},
+     .words = self_tests},
     {0},
 };
 

@@ -95,7 +95,8 @@ void timeline_compute(struct timeline *timeline, const struct references *refere
     uint32_t ends[TIME_BINS] = {0};
     const size_t steps =
         references->recorded ? references->recording.moment_count : references->length;
-    *timeline = (struct timeline){.duration = references->length, .bins = MIN(steps, TIME_BINS)};
+    *timeline = (struct timeline){.duration = references->length};
+    timeline->bins = MIN(steps, TIME_BINS);
     if (references->recorded)
         follow_moments(timeline, &references->recording, ends);
     for (size_t bin = 0; bin < timeline->bins; bin++) {

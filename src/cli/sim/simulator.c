@@ -97,7 +97,8 @@ static void step(struct machine *machine, const struct references *references, u
         *state &= (uint8_t)~WATCHED;
         policy->class->touch(policy, page);
     }
-    *state |= reference_use(reference) == USE_WRITE ? DIRTY : 0;
+    if (reference_use(reference) == USE_WRITE)
+        *state |= DIRTY;
 }
 
 struct outcome simulator_run(const struct references *references, const struct policy_class *class,

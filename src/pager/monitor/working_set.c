@@ -69,7 +69,7 @@ void working_set_note(page_t page, uint32_t count, bool loaded)
         *history &= (uint8_t)~WATCH_BITS;
     /* A bit that races with a round falls into one interval or the other, or at worst is lost. */
     for (uint32_t i = 0; i < count; i++)
-        atomic_store_explicit(&history[i], history[i] | SEEN | (loaded ? LOADED : 0),
+        atomic_store_explicit(&history[i], (uint8_t)(history[i] | SEEN | (loaded ? LOADED : 0)),
                               memory_order_relaxed);
 }
 
@@ -238,7 +238,7 @@ static void set_watch(page_t first, enum watch watch)
         return;
     /* A chunk's history is that of its pages only if chunks are used in full. */
     const uint8_t history =
-        *history_of(sample_near(first, CHUNK_BITS)) & (used_in_full() ? SEEN | HISTORY : 0);
+        used_in_full() ? *history_of(sample_near(first, CHUNK_BITS)) & (SEEN | HISTORY) : 0;
     for (page_t page = first; watch == WATCH_PROBE && page < chunk_end(first); page++)
         atomic_store_explicit(history_of(page), history, memory_order_relaxed);
     *history_of(first) = (uint8_t)((*history_of(first) & ~(unsigned)WATCH_BITS) | watch);

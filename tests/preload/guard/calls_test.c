@@ -143,7 +143,7 @@ static void futexes(void)
     OK(futex, other, FUTEX_LOCK_PI_PRIVATE);
     CHECK_EQ(*other, gettid());
     OK(futex, other, FUTEX_UNLOCK_PI_PRIVATE);
-#ifdef SYS_futex_waitv
+#ifdef FUTEX_32
     REACHES(futex_waitv, COPY(struct futex_waitv, 4, (uintptr_t)word, FUTEX_32, 0), 1);
 #endif
 }

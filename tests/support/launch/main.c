@@ -159,7 +159,10 @@ int main(int argc, char **argv)
 {
     struct options options;
     options_parse(argc, argv, &options);
-    closefrom(STDERR_FILENO + 1); /* CTest leaks its log, and a CI runner may leak more */
+    /* CTest leaks its log, and a CI runner may leak more. */
+    if (syscall(SYS_close_range, STDERR_FILENO + 1, ~0U, 0) != 0)
+        for (int fd = STDERR_FILENO + 1; fd < FD_SETSIZE; fd++)
+            close(fd);
     struct outcome outcome = {
         .stdout_copy = capture_if(options.stdout_pattern != NULL),
         .stderr_copy = capture_if(options.stderr_pattern || options.quiet),

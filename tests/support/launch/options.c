@@ -47,8 +47,11 @@ static uint64_t parse_number(const char *text)
 
 static int parse_signal(const char *name)
 {
-    for (int number = 1; number < SIGRTMIN; number++)
-        if (sigabbrev_np(number) && strcmp(sigabbrev_np(number), name) == 0)
+    static const char *const names[] = {
+        [SIGABRT] = "ABRT", [SIGBUS] = "BUS", [SIGILL] = "ILL",   [SIGKILL] = "KILL",
+        [SIGSEGV] = "SEGV", [SIGSYS] = "SYS", [SIGTERM] = "TERM", [SIGTRAP] = "TRAP"};
+    for (int number = 1; number < (int)(sizeof names / sizeof *names); number++)
+        if (names[number] && strcmp(names[number], name) == 0)
             return number;
     FAIL("'%s' is not a signal name such as SEGV", name);
 }
