@@ -77,6 +77,34 @@ WRAPPER(fstat64)
     return describe(SHIM_NEXT_NAMED("fstat64"), GIVEN);
 }
 
+/* ---- The stat family, in programs built before glibc 2.33. A layout's version comes first ---- */
+
+#define VERSIONED(name, args)                                                                      \
+    WRAP(name, SYS_newfstatat, args, false)                                                        \
+    WRAP(name##64, SYS_newfstatat, args, false)
+
+VERSIONED(__xstat, ARGS(AT_FDCWD, b, c))
+VERSIONED(__lxstat, ARGS(AT_FDCWD, b, c))
+VERSIONED(__fxstatat, ARGS(b, c, d))
+
+static long describe_versioned(void *next, const long given[6])
+{
+    long result = 0;
+    if (descriptors_syscall(SYS_fstat, ARGS(given[1]), &result))
+        return shim_result(result);
+    return dispatch_wrapped(next, given, SYS_newfstatat, ARGS(given[1], 0, given[2]), false);
+}
+
+WRAPPER(__fxstat)
+{
+    return describe_versioned(SHIM_NEXT_NAMED("__fxstat"), GIVEN);
+}
+
+WRAPPER(__fxstat64)
+{
+    return describe_versioned(SHIM_NEXT_NAMED("__fxstat64"), GIVEN);
+}
+
 /* ---- _FORTIFY_SOURCE: an overflow goes to libc, which reports it ---- */
 
 #define FITS(size, room) ((size_t)(size) <= (size_t)(room))

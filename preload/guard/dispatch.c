@@ -1,6 +1,7 @@
 #include "guard/dispatch.h"
 
 #include <string.h>
+#include <unistd.h>
 
 #include "guard/aio.h"
 #include "guard/payload.h"
@@ -141,7 +142,7 @@ __attribute__((noinline)) static long
 guard(void *next, const long given[6], const struct call_row *row, const long args[6], bool exact)
 {
     const bool trap_will_do = guard_has_filter() && !systable_hides(row);
-    const bool next_is_libc = !next || extent_contains(&libc, next);
+    const bool next_is_libc = extent_contains(&libc, next) || annexes_contain(next);
     const bool direct = exact && (row->flags & EXACT) && next_is_libc;
     if (!direct && trap_will_do)
         return call_function(next, given);
@@ -162,6 +163,8 @@ guard(void *next, const long given[6], const struct call_row *row, const long ar
 
 long dispatch_wrapped(void *next, const long given[6], long number, const long args[6], bool exact)
 {
+    if (!next && exact) /* an older glibc lacks the name, but dlsym finds ours */
+        return syscall(number, args[0], args[1], args[2], args[3], args[4], args[5]);
     const struct call_row *const row = guard_started() ? systable_find(number, args) : NULL;
     if (row && (systable_concerns(row, args) || signalfd_to_show(number, args)))
         return guard(next, given, row, args, exact);

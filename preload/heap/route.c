@@ -113,7 +113,8 @@ static enum route choose_while_metering(void)
 
 enum route route_choose(size_t size, const void *caller)
 {
-    if (stage == STAGE_UNKNOWN && environ)
+    /* Before glibc 2.34 dlsym allocates, and from within it the next allocator cannot be found. */
+    if (stage == STAGE_UNKNOWN && environ && SHIM_NEXT(malloc_usable_size))
         learn();
     const enum stage now = stage;
     if (now < STAGE_ASIDE)

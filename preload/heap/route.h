@@ -32,7 +32,8 @@ extern _Thread_local size_t route_credit __attribute__((visibility("hidden")));
 
 static inline bool route_is_glibc(const void *caller)
 {
-    return extent_contains(&routing.libc, caller) || extent_contains(&routing.loader, caller);
+    return extent_contains(&routing.libc, caller) || extent_contains(&routing.loader, caller) ||
+           annexes_contain(caller);
 }
 
 static inline bool route_spend_credit(size_t size)

@@ -138,7 +138,7 @@ static int bind_glibc(void)
     shim_look_up_all(); /* afterwards they would find ourselves */
     for (uint32_t i = ours->first; i < ours->end; i++) {
         if (ELF64_ST_TYPE(ours->entries[i].st_info) == STT_FUNC)
-            binding.hidden[i] = dlsym(RTLD_NEXT, ours->names + ours->entries[i].st_name);
+            binding.hidden[i] = shim_find_next(ours->names + ours->entries[i].st_name);
     }
     dl_iterate_phdr(visit, &binding);
     os_free(binding.hidden, ours->end * sizeof(void *));

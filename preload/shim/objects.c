@@ -2,8 +2,11 @@
 
 #include <gnu/libc-version.h>
 #include <link.h>
+#include <string.h>
 
 #include "os/os.h"
+
+struct annexes annexes;
 
 struct search {
     uintptr_t address;
@@ -39,7 +42,23 @@ struct object object_around(uintptr_t address)
     return search.found;
 }
 
+static int note_annex(struct dl_phdr_info *info, size_t size, void *data)
+{
+    (void)size, (void)data;
+    static const char names[COUNT_OF(annexes.extents)][16] = {"libpthread.so.0", "libdl.so.2",
+                                                              "librt.so.1", "libanl.so.1"};
+    for (size_t i = 0; i < COUNT_OF(names); i++) {
+        if (strcmp(basename(info->dlpi_name), names[i]) == 0)
+            annexes.extents[i] = object_around(info->dlpi_addr).whole;
+    }
+    return 0;
+}
+
 struct object object_of_libc(void)
 {
+    if (!__GLIBC_PREREQ(2, 34) && strverscmp(gnu_get_libc_version(), "2.34") < 0) {
+        dl_iterate_phdr(note_annex, NULL);
+        annexes.count = COUNT_OF(annexes.extents);
+    }
     return object_around((uintptr_t)gnu_get_libc_version());
 }

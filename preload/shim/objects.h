@@ -25,4 +25,19 @@ static inline bool extent_contains(const struct extent *extent, const void *addr
 struct object object_around(uintptr_t address);
 struct object object_of_libc(void);
 
+/* Before glibc 2.34, parts of libc are libraries of their own. object_of_libc finds them too. */
+extern struct annexes {
+    size_t count;
+    struct extent extents[4];
+} annexes __attribute__((visibility("hidden")));
+
+static inline bool annexes_contain(const void *address)
+{
+    for (size_t i = 0; !__GLIBC_PREREQ(2, 34) && i < annexes.count; i++) {
+        if (extent_contains(&annexes.extents[i], address))
+            return true;
+    }
+    return false;
+}
+
 #endif

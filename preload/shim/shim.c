@@ -25,6 +25,24 @@ extern struct shim_symbol symbols_end[] __asm__("__stop_shim_symbols")
 static _Atomic enum role role;
 static _Atomic bool all_looked_up;
 
+/* Before glibc 2.36, dlsym finds a function's first version, not its current one. */
+void *shim_find_next(const char *name)
+{
+    static const struct {
+        char name[16], version[16];
+    } revised[] = {{"posix_spawn", "GLIBC_2.15"},
+                   {"posix_spawnp", "GLIBC_2.15"},
+                   {"timer_create", "GLIBC_2.3.3"},
+                   {"lio_listio", "GLIBC_2.4"},
+                   {"lio_listio64", "GLIBC_2.4"}};
+    for (size_t i = 0; i < COUNT_OF(revised); i++) {
+        if (strcmp(name, revised[i].name) == 0 &&
+            dlsym(RTLD_NEXT, name) == dlvsym(RTLD_NEXT, name, "GLIBC_2.2.5"))
+            return dlvsym(RTLD_NEXT, name, revised[i].version);
+    }
+    return dlsym(RTLD_NEXT, name);
+}
+
 void *shim_look_up(struct shim_symbol *symbol)
 {
     static _Thread_local volatile bool busy;
@@ -32,9 +50,10 @@ void *shim_look_up(struct shim_symbol *symbol)
         return symbol->address;
     const int saved_errno = errno;
     busy = true;
-    symbol->address = dlsym(RTLD_NEXT, symbol->name);
+    symbol->address = shim_find_next(symbol->name);
+    /* A success hides our failure from the program's dlerror. Calling that would reallocate. */
     if (!symbol->address)
-        dlerror(); /* or the program would find our failure there */
+        shim_find_next("free");
     busy = false;
     errno = saved_errno;
     return symbol->address;

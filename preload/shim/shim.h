@@ -28,6 +28,9 @@ struct shim_symbol {
         shim_address(&symbol_);                                                                    \
     })
 
+/* The same for any name, asked of the loader each time. */
+void *shim_find_next(const char *name);
+
 /* Returns NULL to a thread that is inside a look-up already, as when dlsym calls malloc. */
 void *shim_look_up(struct shim_symbol *symbol);
 
