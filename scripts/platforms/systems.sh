@@ -1,0 +1,137 @@
+# shellcheck shell=bash
+# Sourced after common.sh: makes root directories from Debian's packages, and runs commands in them,
+# on this kernel or in a guest. A system is named SUITE-ARCHITECTURE, as in bullseye-amd64. In each,
+# /src is this tree and /build is a build of it.
+
+cache=${PLATFORM_CACHE:-/var/cache/userswap-platforms}
+builds=${root:?}/build-platforms
+OLDEST_SUITE=bullseye # of those that Debian's ordinary mirrors serve
+
+# For each architecture: the package of its emulator, its serial console, and the command.
+declare -A MACHINES=(
+    [amd64]='qemu-system-x86 ttyS0 qemu-system-x86_64 -machine q35 -cpu Nehalem'
+)
+
+BASE_PACKAGES='base-files bash dash coreutils sed grep mawk findutils diffutils tar gzip time busybox
+    util-linux mount kmod libc-bin cmake make gcc g++ libc6-dev'
+declare -A EXTRA_PACKAGES=(
+    [bookworm]='python3-minimal docker.io podman crun runsc nfs-kernel-server bindfs'
+)
+
+fail() {
+    echo "${0##*/}: $*" >&2
+    exit 1
+}
+
+# The first of this machine's package sources that is Debian's own.
+debian_mirror() {
+    # shellcheck disable=SC2016 # apt expands it
+    apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Label: Debian' | sed -n 1p
+}
+
+# The packages are only unpacked, which is quick and needs no emulation. This does what the tests
+# miss of their installation.
+finish_root() {
+    mkdir -p "$1"/{src,build,old}
+    ln -s mawk "$1/usr/bin/awk"
+    ln -s gcc "$1/usr/bin/cc"
+    ln -s g++ "$1/usr/bin/c++"
+    printf '%s\n' root:x:0:0::/root:/bin/sh nobody:x:65534:65534::/:/bin/sh >"$1/etc/passwd"
+    printf '%s\n' root:x:0: nogroup:x:65534: >"$1/etc/group"
+    echo '127.0.0.1 localhost' >"$1/etc/hosts"
+    rm -rf "$1"/etc/{resolv.conf,apt} "$1"/usr/share/{doc,man,locale}
+    local kernel=("$1"/boot/vmlinuz-*)
+    depmod -b "$1" "${kernel[0]##*/vmlinuz-}"
+}
+
+# make_system SYSTEM: sets `home` to the directory that has its root/ and root.img.
+make_system() {
+    local suite=${1%-*} architecture=${1#*-} packages mirror
+    packages="$BASE_PACKAGES ${EXTRA_PACKAGES[$suite]:-} linux-image-cloud-$architecture"
+    home=$cache/$1-$({ echo "$packages" && declare -f finish_root; } | md5sum | cut -c1-8)
+    [[ -e $home/ready ]] && return
+    ((EUID == 0)) || fail "this needs root, to make and enter other systems' directories"
+    need_packages mmdebstrap debian-archive-keyring e2fsprogs kmod
+    [[ $(debian_mirror) ]] || apt-get update -qq
+    mirror=${DEBIAN_MIRROR:-$(debian_mirror)}
+    [[ $mirror ]] || fail "apt knows no mirror of Debian here; name one in DEBIAN_MIRROR"
+    echo "Making $home" >&2
+    mkdir -p "$home"
+    (
+        flock 9
+        [[ -e $home/ready ]] && exit
+        rm -rf --one-file-system "$home"/root{,.img}
+        unshare --mount mmdebstrap --quiet --variant=extract --architectures="$architecture" \
+            --aptopt='Acquire::Check-Valid-Until "false"' --aptopt='Acquire::Retries "5"' \
+            --include="$(xargs <<<"$packages")" "$suite" "$home/root" "$mirror"
+        finish_root "$home/root"
+        mke2fs -q -t ext4 -d "$home/root" "$home/root.img" 4G >/dev/null
+        touch "$home/ready"
+    ) 9>"$home/lock"
+}
+
+# in_chroot SYSTEM BUILD COMMAND...: its mounts and processes are in namespaces that end with it.
+in_chroot() {
+    local home work status=0
+    make_system "$1"
+    work=$(mktemp -d /var/tmp/userswap-platform.XXXXXX)
+    chmod 1777 "$work"
+    # shellcheck disable=SC2016 # the inner shell expands these
+    unshare --mount --pid --ipc --fork --kill-child bash -euc '
+        mount --bind -o ro "$1" "$1" && cd "$1"
+        mount --bind -o ro "$2" src && mount --bind "$3" build
+        mount --bind "$4" tmp && mount --bind "$4" var/tmp
+        mount --rbind /dev dev && mount --rbind /sys sys && mount -t proc proc proc
+        pivot_root . old
+        env -i PATH=/usr/sbin:/usr/bin:/sbin:/bin "${@:5}" || exit' \
+        - "$home/root" "$root" "$2" "$work" "${@:3}" || status=$?
+    rm -rf "$work"
+    return $status
+}
+
+# build_on SYSTEM [TARGET]...: in $builds/SYSTEM, with that system's compiler and glibc.
+build_on() {
+    local directory=$builds/$1
+    mkdir -p "$directory"
+    {
+        in_chroot "$1" "$directory" cmake -S /src -B /build -DUSERSWAP_WERROR=ON \
+            -DCMAKE_SKIP_INSTALL_ALL_DEPENDENCY=ON &&
+            in_chroot "$1" "$directory" make -C /build -j"${JOBS:-$(nproc)}" "${@:2}"
+    } >"$directory/log"
+}
+
+# pack_on SYSTEM: leaves an archive in its build. The oldest system's is the release.
+pack_on() {
+    local directory=$builds/$1
+    rm -f "$directory"/userswap-*.tar.gz
+    in_chroot "$1" "$directory" env -C /build cpack -G TGZ >>"$directory/log"
+    [[ $1 != "$OLDEST_SUITE"-* ]] || "$root/tests/platforms/symbols.sh" "$directory"/userswap-*.tar.gz >&2
+}
+
+# in_guest SYSTEM BUILD COMMAND...: on the system's own kernel, emulated, with no network. All that
+# it writes is thrown away.
+in_guest() {
+    local home work machine status
+    read -ra machine <<<"${MACHINES[${1#*-}]}"
+    need_packages "${machine[0]}" e2fsprogs
+    make_system "$1"
+    work=$(mktemp -d /var/tmp/userswap-platform.XXXXXX)
+    mkdir -p "$work"/disk/{src,build}
+    cp -r "$root"/{docs,include,scripts,tests} "$work/disk/src"
+    tar -C "$2" --exclude=CMakeFiles --exclude=_CPack_Packages -c . | tar -C "$work/disk/build" -x
+    printf '%q ' "${@:3}" >"$work/disk/command"
+    mke2fs -q -t ext4 -O ^has_journal -d "$work/disk" "$work/disk.img" 8G >/dev/null
+    local start='mount -t devtmpfs - /dev; mount /dev/nvme0n2 /var/tmp'
+    start+='; exec /var/tmp/src/scripts/platforms/init'
+    timeout --foreground "${GUEST_SECONDS:-3600}" "${machine[@]:2}" -accel tcg -smp 1 -m 2G -nic none \
+        -nodefaults -no-reboot -display none -serial stdio -device nvme,serial=disks \
+        -drive "if=none,id=root,format=raw,snapshot=on,file=$home/root.img" \
+        -drive "if=none,id=disk,format=raw,cache=unsafe,file=$work/disk.img" \
+        -device nvme-ns,drive=root -device nvme-ns,drive=disk -kernel "$home"/root/boot/vmlinuz-* \
+        -append "console=${machine[1]} loglevel=2 panic=-1 no_timer_check mitigations=off rw \
+            root=/dev/nvme0n1 rootwait init=/bin/sh -- -c \"$start\"" </dev/null |
+        sed -u 's/\r$//' | tee "$work/console" || true
+    status=$(sed -n 's/^The guest ends with status //p' "$work/console")
+    rm -rf "$work"
+    return "${status:-1}"
+}
