@@ -2,8 +2,9 @@
 get_target_property(shared_sources userswap_shared SOURCES)
 add_library(userswap_checked SHARED ${shared_sources} model/probe.c)
 target_include_directories(userswap_checked PRIVATE ${PROJECT_SOURCE_DIR}/preload)
-target_link_libraries(userswap_checked PRIVATE userswap_flags ${CMAKE_DL_LIBS})
-target_link_options(userswap_checked PRIVATE -Wl,-z,now -Wl,-z,nodelete)
+get_target_property(shared_libraries userswap_shared LINK_LIBRARIES)
+target_link_libraries(userswap_checked PRIVATE ${shared_libraries})
+target_link_options(userswap_checked PRIVATE $<TARGET_PROPERTY:userswap_shared,LINK_OPTIONS>)
 test_program(model SOURCES model/main.c model/block.c model/operations.c
   LIBRARIES userswap_checked)
 
