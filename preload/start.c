@@ -6,6 +6,7 @@
 #include "process/fork.h"
 #include "shim/aside.h"
 #include "shim/shim.h"
+#include "shim/sleep.h"
 #include "stats/exit.h"
 
 enum engagement {
@@ -30,6 +31,7 @@ bool shim_engage(void)
      * would keep the descriptors and handlers to itself, and leave its parent the memory. */
     if (engagement == ENGAGEMENT_UNTRIED && !fork_in_vfork_child()) {
         const int saved_errno = errno;
+        sleep_end();
         introduce();
         fork_install_handlers();
         const bool started = !aside_is_needed() && !guard_finds_ring() && pager_start() == 0;

@@ -34,7 +34,7 @@ struct stream_call {
 
 static bool needs_help(const void *data)
 {
-    return arena_contains(data) && !guard_has_filter();
+    return arena_contains(data) && !guard_has_filter() && guard_started();
 }
 
 static void unlock_stream(struct call *call)

@@ -121,6 +121,8 @@ static label check_pointers(struct builder *builder, unsigned pointers)
 
 static label judge_row(struct builder *builder, const struct call_row *row)
 {
+    if (row->when.value == DEPRIVED_BEACON && !builder->filter->deprives)
+        return builder->allow;
     if (row->flags & REFUSED)
         return builder->refuse;
     return check_pointers(builder, row->flags & UNTRAPPED ? 0 : systable_pointers(row));
@@ -189,8 +191,13 @@ int filter_build(struct filter *filter)
     return 0;
 }
 
-static long attach(const struct sock_fprog *program)
+static long attach(struct filter *filter)
 {
+    const int error = filter_build(filter);
+    if (error)
+        return error;
+    const struct sock_fprog *const program = &(struct sock_fprog){
+        (uint16_t)(BPF_MAXINSNS - filter->first), &filter->code[filter->first]};
     /* Without SPEC_ALLOW, kernels before 5.16 turn on mitigations that slow the whole program. */
     long result = os_call(SYS_seccomp, SECCOMP_SET_MODE_FILTER,
                           SECCOMP_FILTER_FLAG_TSYNC | SECCOMP_FILTER_FLAG_SPEC_ALLOW, program);
@@ -202,13 +209,11 @@ static long attach(const struct sock_fprog *program)
 int filter_install(void)
 {
     struct filter *const filter = os_alloc(sizeof *filter);
-    long result = filter ? filter_build(filter) : -ENOMEM;
-    if (result == 0) {
-        const struct sock_fprog program = {(uint16_t)(BPF_MAXINSNS - filter->first),
-                                           &filter->code[filter->first]};
-        result = attach(&program); /* an administrator need not give up set-uid programs */
-        if (result == -EACCES && os_call(SYS_prctl, PR_SET_NO_NEW_PRIVS, 1) == 0)
-            result = attach(&program);
+    /* An administrator need not give up set-uid programs. */
+    long result = filter ? attach(filter) : -ENOMEM;
+    if (result == -EACCES && os_call(SYS_prctl, PR_SET_NO_NEW_PRIVS, 1) == 0) {
+        filter->deprives = true;
+        result = attach(filter);
     }
     os_free(filter, sizeof *filter);
     return (int)result;

@@ -4,11 +4,13 @@
 #define USERSWAP_GUARD_FILTER_H
 
 #include <linux/filter.h>
+#include <stdbool.h>
 #include <stddef.h>
 
 #define FILTER_TRAP_CODE 0x5553 /* in si_errno, to tell our traps from the program's own */
 
 struct filter {
+    bool deprives; /* given: it comes with no_new_privs */
     struct sock_filter code[BPF_MAXINSNS];
     size_t first; /* the program is the end of `code`, from here on */
 };

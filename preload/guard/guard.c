@@ -3,6 +3,7 @@
 #include <dirent.h>
 #include <fcntl.h>
 #include <string.h>
+#include <sys/prctl.h>
 
 #include "base/config.h"
 #include "base/log.h"
@@ -13,6 +14,7 @@
 #include "os/lock.h"
 #include "shim/arch.h"
 #include "shim/shim.h"
+#include "shim/sleep.h"
 #include "signal/trap.h"
 
 #define CODE_SECCOMP 1 /* SYS_SECCOMP, which glibc does not define */
@@ -41,11 +43,26 @@ static bool on_trap(siginfo_t *info, ucontext_t *context)
     return true;
 }
 
+static bool is_refused(long beacon)
+{
+    const long args[6] = {beacon};
+    return cpu_marked_syscall(SYS_prctl, args, MARK_NONE) == -ENOSYS;
+}
+
+bool guard_may_be_filtered(void)
+{
+    return is_refused(FILTER_BEACON);
+}
+
+bool guard_took_privileges(void)
+{
+    return is_refused(DEPRIVED_BEACON) && os_call(SYS_prctl, PR_GET_NO_NEW_PRIVS) == 1;
+}
+
 /* Whether an ancestor has installed the filter, which refuses this call except from the gate. */
 static bool filter_present(void)
 {
-    static const long args[6] = {FILTER_BEACON};
-    return cpu_marked_syscall(SYS_prctl, args, MARK_NONE) == -ENOSYS &&
+    return guard_may_be_filtered() &&
            cpu_syscall(SYS_prctl, FILTER_BEACON, 0, 0, 0, 0, 0) != -ENOSYS;
 }
 
@@ -126,8 +143,9 @@ bool guard_finds_ring(void)
 {
     const bool found = program_has_ring();
     if (found)
-        log_warning("the program has set up io_uring, whose buffers cannot be guarded: "
-                    "its memory will not be paged");
+        log_warning(
+            "the program has set up io_uring, whose buffers cannot be guarded: "
+            "its memory will not be paged (with USERSWAP_ENGINE=mprotect it is refused one)");
     return found;
 }
 
@@ -149,6 +167,6 @@ extern void liburing_landmark(void) __asm__("io_uring_queue_init")
 
 __attribute__((constructor(102))) static void start_early(void)
 {
-    if (liburing_landmark && shim_preloaded())
+    if (liburing_landmark && shim_preloaded() && !sleep_lasts)
         guard_start();
 }

@@ -20,4 +20,9 @@ void guard_after_fork(void);
 /* Whether the process has an io_uring, whose buffers nothing can guard. It warns if so. */
 bool guard_finds_ring(void);
 
+/* These two ask the kernel, since the filter may be an ancestor's. The first also says true under a
+ * sandbox that refuses prctl. */
+bool guard_may_be_filtered(void);
+bool guard_took_privileges(void);
+
 #endif

@@ -23,7 +23,7 @@ bool keep_heap_changed(void)
 
 void keep_resident(const void *address, size_t size)
 {
-    if (!arena_contains(address))
+    if (!arena_contains(address) || !pager_started())
         return;
     const uintptr_t start = align_down((uintptr_t)address, PAGE_BYTES);
     const uintptr_t end = align_up((uintptr_t)address + size, PAGE_BYTES);

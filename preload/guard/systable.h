@@ -10,6 +10,9 @@
  * trap more, so that a new library under an old one adds its own. */
 #define FILTER_BEACON 0x55535701
 
+/* Another, refused only by a filter for whose sake no_new_privs was set. */
+#define DEPRIVED_BEACON 0x55535700
+
 #define MAX_SPANS 5
 
 enum span_kind {

@@ -9,7 +9,9 @@
 #include "heap/small.h"
 #include "heap/spare.h"
 #include "os/os.h"
+#include "shim/meter.h"
 #include "shim/shim.h"
+#include "shim/sleep.h"
 #include "signals/stacks.h"
 
 #define CALLER __builtin_return_address(0)
@@ -101,8 +103,7 @@ static void *serve(enum route route, struct request request)
         block = spare_alloc(request.size);
     if (!block)
         block = from_next(request);
-    if (block && route == ROUTE_NEXT_METERED)
-        route_meter(block, request.size);
+    route_settle(route, block, request.size);
     return block;
 }
 
@@ -229,18 +230,39 @@ static OUT_OF_LINE void *resize_own(void *block, size_t size, const void *caller
     return move(block, old_size, allocate_plain(size, is_paged_block(block) ? NULL : caller), size);
 }
 
+/* Asleep, only the growth counts, and only once it has added up or the block has moved. */
+static bool resize_asleep(void *block, size_t size, void **result)
+{
+    const size_t growth = size - MIN(size, usable_size(block));
+    const bool counts = !route_spend_credit(growth);
+    if (counts && !sleep_admit(growth))
+        return false;
+    *result = SHIM_NEXT(realloc)(block, size);
+    if (*result && (counts || *result != block))
+        meter_note(*result, size);
+    if (counts) {
+        sleep_dismiss(growth);
+        route_renew_credit(growth);
+    }
+    return true;
+}
+
 /* A block of the next allocator's comes over to us when it grows, if a new one would be ours. */
 static void *resize_foreign(void *block, size_t size, const void *caller)
 {
-    const enum route route = route_spend_credit(size) ? ROUTE_NEXT : route_choose(size, caller);
+    void *moved = NULL;
+    const bool on_credit = route_spend_credit(size);
+    if (!on_credit && sleep_lasts && routing.owns_arena && !route_is_glibc(caller) &&
+        resize_asleep(block, size, &moved))
+        return moved;
+    const enum route route = on_credit ? ROUTE_NEXT : route_choose(size, caller);
     if (route == ROUTE_SMALL || route == ROUTE_LARGE) {
         const size_t old_size = usable_size(block);
         if (size > old_size)
             return move(block, old_size, serve(route, (struct request){size, 1, false}), size);
     }
-    void *const moved = SHIM_NEXT(realloc)(block, size);
-    if (moved && route == ROUTE_NEXT_METERED)
-        route_meter(moved, size);
+    moved = SHIM_NEXT(realloc)(block, size);
+    route_settle(route, moved, size);
     return moved;
 }
 

@@ -11,16 +11,11 @@
 #include "heap/lock.h"
 #include "memory/memory.h"
 #include "os/os.h"
+#include "shim/meter.h"
 #include "shim/shim.h"
+#include "shim/sleep.h"
 
 #define MAX_DEFAULT_SMALL ((uint64_t)8 << 20)
-
-/* What small allocations have taken from the next allocator is measured by sampling: the granules
- * of address space in which a block has been seen. Samples are closer than a granule is long, so
- * growth is never missed, while reuse adds nothing and free has no accounts to keep. */
-#define GRANULE_BYTES ((uintptr_t)16 << 10)
-#define SAMPLE_BYTES (GRANULE_BYTES / 2)
-#define GRANULE_SLOTS ((uintptr_t)1 << 22)
 
 enum stage {
     STAGE_UNKNOWN,
@@ -34,8 +29,6 @@ struct routing routing;
 _Thread_local size_t route_credit;
 
 static _Atomic enum stage stage;
-static _Atomic uint64_t granules_seen[GRANULE_SLOTS / 64];
-static _Atomic uint64_t taken_bytes;
 
 static enum stage survey(void)
 {
@@ -63,21 +56,7 @@ static uint64_t small_allowance(void)
 {
     if (config.small != SMALL_DEFAULT)
         return config.small;
-    return MIN(budget_lorm() / 16, MAX_DEFAULT_SMALL);
-}
-
-void route_meter(const void *block, size_t size)
-{
-    const uintptr_t last = ((uintptr_t)block + size) / GRANULE_BYTES;
-    for (uintptr_t granule = (uintptr_t)block / GRANULE_BYTES; granule <= last; granule++) {
-        _Atomic uint64_t *const word = &granules_seen[granule % GRANULE_SLOTS / 64];
-        const uint64_t bit = (uint64_t)1 << (granule % 64);
-        if (*word & bit || atomic_fetch_or(word, bit) & bit)
-            continue;
-        taken_bytes += GRANULE_BYTES;
-        if (taken_bytes > small_allowance())
-            stage = STAGE_PAGING;
-    }
+    return sleep_has_begun() ? 0 : MIN(budget_lorm() / 16, MAX_DEFAULT_SMALL);
 }
 
 static enum route if_paging_works(enum route route)
@@ -98,17 +77,31 @@ static enum route choose_for_glibc(size_t size, const void *caller)
 {
     const bool large = size >= MAX(config.threshold, CLASS_MAX_BYTES);
     const bool from_libc = extent_contains(&routing.libc, caller);
-    return large && from_libc ? if_filtered(ROUTE_LARGE) : ROUTE_NEXT;
+    if (!large || !from_libc)
+        return ROUTE_NEXT;
+    return sleep_admit(size) ? ROUTE_NEXT_ADMITTED : if_filtered(ROUTE_LARGE);
 }
 
-static enum route choose_while_metering(void)
+/* A block that is metered in any case leaves the credit alone, or it could hide the smaller ones.
+ */
+void route_renew_credit(size_t size)
 {
-    if (config.small == 0) {
-        stage = STAGE_PAGING;
-        return if_filtered(ROUTE_SMALL);
+    if (size < meter_longest_gap())
+        route_credit = MIN(config.threshold, meter_next_gap());
+}
+
+static enum route choose_while_metering(size_t size)
+{
+    if (config.small == SMALL_OFF) {
+        route_credit = config.threshold;
+        return ROUTE_NEXT;
     }
-    route_credit = MIN(config.threshold, config.small == SMALL_OFF ? SIZE_MAX : SAMPLE_BYTES);
-    return config.small == SMALL_OFF ? ROUTE_NEXT : ROUTE_NEXT_METERED;
+    if (sleep_goes_on() || meter_bytes() < small_allowance()) {
+        route_renew_credit(size);
+        return ROUTE_NEXT_METERED;
+    }
+    stage = STAGE_PAGING;
+    return if_filtered(ROUTE_SMALL);
 }
 
 enum route route_choose(size_t size, const void *caller)
@@ -128,8 +121,16 @@ enum route route_choose(size_t size, const void *caller)
     if (route_is_glibc(caller))
         return choose_for_glibc(size, caller);
     if (size >= config.threshold)
-        return if_paging_works(ROUTE_LARGE);
+        return sleep_admit(size) ? ROUTE_NEXT_ADMITTED : if_paging_works(ROUTE_LARGE);
     const enum route route =
-        now == STAGE_METERING ? choose_while_metering() : if_filtered(ROUTE_SMALL);
+        now == STAGE_METERING ? choose_while_metering(size) : if_filtered(ROUTE_SMALL);
     return route == ROUTE_SMALL && size >= routing.small_end ? ROUTE_LARGE : route;
+}
+
+void route_settle(enum route route, const void *block, size_t size)
+{
+    if (block && route >= ROUTE_NEXT_METERED)
+        meter_note(block, size);
+    if (route == ROUTE_NEXT_ADMITTED)
+        sleep_dismiss(size);
 }

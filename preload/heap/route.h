@@ -13,10 +13,11 @@
 
 enum route {
     ROUTE_NEXT,
-    ROUTE_NEXT_METERED, /* pass the block to route_meter */
     ROUTE_SPARE,
     ROUTE_SMALL,
     ROUTE_LARGE,
+    ROUTE_NEXT_METERED,
+    ROUTE_NEXT_ADMITTED, /* metered too */
 };
 
 /* Set once, before anything is paged. */
@@ -45,8 +46,13 @@ static inline bool route_spend_credit(size_t size)
     return true;
 }
 
+/* After a request for `size` that the credit did not cover, and that the meter will see. */
+void route_renew_credit(size_t size);
+
 /* The pager has started if the answer is ROUTE_SMALL or ROUTE_LARGE. */
 enum route route_choose(size_t size, const void *caller);
-void route_meter(const void *block, size_t size);
+
+/* Once the next allocator has answered, even with NULL. */
+void route_settle(enum route route, const void *block, size_t size);
 
 #endif

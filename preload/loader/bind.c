@@ -6,6 +6,7 @@
 
 #include "base/log.h"
 #include "os/os.h"
+#include "shim/objects.h"
 #include "shim/shim.h"
 
 #define END_OF_CHAIN 1U
@@ -27,23 +28,15 @@ struct binding {
 
 static _Atomic bool bound;
 
-static void *dynamic_pointer(uintptr_t base, const ElfW(Dyn) * entry, ElfW(Sxword) tag)
-{
-    while (entry->d_tag != DT_NULL && entry->d_tag != tag)
-        entry++;
-    const uintptr_t value = entry->d_un.d_ptr; /* which the loader may have relocated */
-    return entry->d_tag == DT_NULL ? NULL : (void *)(value < base ? base + value : value);
-}
-
 static bool read_symbols(uintptr_t base, const ElfW(Dyn) * dynamic, struct symbols *symbols)
 {
-    const uint32_t *const header = dynamic_pointer(base, dynamic, DT_GNU_HASH);
+    const uint32_t *const header = object_dynamic_pointer(base, dynamic, DT_GNU_HASH);
     if (!header)
         return false;
     *symbols = (struct symbols){
         .base = base,
-        .entries = dynamic_pointer(base, dynamic, DT_SYMTAB),
-        .names = dynamic_pointer(base, dynamic, DT_STRTAB),
+        .entries = object_dynamic_pointer(base, dynamic, DT_SYMTAB),
+        .names = object_dynamic_pointer(base, dynamic, DT_STRTAB),
         .buckets = header + 4 + header[2] * (sizeof(ElfW(Addr)) / sizeof *header),
         .bucket_count = header[0],
         .first = header[1],

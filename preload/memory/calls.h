@@ -2,6 +2,8 @@
 #ifndef USERSWAP_PRELOAD_MEMORY_CALLS_H
 #define USERSWAP_PRELOAD_MEMORY_CALLS_H
 
+#include <sys/mman.h>
+
 #include "pager/pager.h"
 
 #define ALL_ACCESS (PROT_READ | PROT_WRITE | PROT_EXEC)
@@ -23,6 +25,13 @@ static inline bool memory_within_arena(uintptr_t start, size_t size)
 
 /* Before each call, to see what the program makes of an address that it did not ask for. */
 void memory_note_call(long number, const long args[6]);
+
+static inline bool memory_flags_allow_paging(int flags)
+{
+    const int harmless = MAP_FIXED | MAP_FIXED_NOREPLACE | MAP_NORESERVE | MAP_POPULATE |
+                         MAP_NONBLOCK | MAP_DENYWRITE | MAP_EXECUTABLE;
+    return (flags & ~harmless) == (MAP_PRIVATE | MAP_ANONYMOUS);
+}
 
 /* These two return false for a call that the kernel can have as it is. */
 bool memory_map(const long args[6], long *result);
@@ -47,6 +56,16 @@ bool memory_each_mapping(mapping_visitor *visit, void *data);
 /* Whether a range lies in one mapping of the kernel's that is private, anonymous, readable and
  * writable, and has no other attribute. It takes milliseconds, and says false without /proc. */
 bool memory_is_ordinary(const void *start, size_t size);
+
+struct stretch {
+    char *start;
+    size_t size;
+    bool paged;
+    struct region_info region; /* if paged */
+};
+
+/* The start of a range, as far as it is all one region's or none's. */
+struct stretch memory_first_stretch(uintptr_t start, uintptr_t end);
 
 /* For calls whose first arguments are an address and a length. */
 long memory_apply(long number, const long args[6]);

@@ -7,9 +7,12 @@
 #include "guard/keep.h"
 #include "memory/calls.h"
 #include "memory/memory.h"
+#include "memory/reserved.h"
 #include "os/os.h"
 #include "shim/aside.h"
+#include "shim/meter.h"
 #include "shim/shim.h"
+#include "shim/sleep.h"
 
 #define ANONYMOUS (MAP_PRIVATE | MAP_ANONYMOUS)
 #define PLACED (MAP_FIXED | MAP_FIXED_NOREPLACE)
@@ -29,9 +32,7 @@ struct mapping {
 
 static bool can_be_paged(const struct mapping *map)
 {
-    const int harmless =
-        PLACED | MAP_NORESERVE | MAP_POPULATE | MAP_NONBLOCK | MAP_DENYWRITE | MAP_EXECUTABLE;
-    return (map->flags & ~harmless) == ANONYMOUS && (size_t)map->offset % PAGE_BYTES == 0 &&
+    return memory_flags_allow_paging(map->flags) && (size_t)map->offset % PAGE_BYTES == 0 &&
            !memory_is_all_locked();
 }
 
@@ -155,6 +156,34 @@ static bool arena_is_ours(void)
     return shim_preloaded() ? shim_engage() : pager_started();
 }
 
+static bool map_asleep(const struct mapping *map, long *result)
+{
+    if (map->prot == PROT_NONE) {
+        *result = (long)reserved_make(map->size, map->flags);
+        return *result != 0;
+    }
+    if (!sleep_admit(map->size))
+        return false;
+    const bool may_follow_hint = !memory_meets_arena((uintptr_t)map->address, map->size);
+    *result = may_follow_hint ? memory_kernel(SYS_mmap, map->address, map->size, map->prot,
+                                              map->flags, map->fd, map->offset)
+                              : map_elsewhere(map);
+    if (*result >= 0)
+        meter_note((void *)*result, map->size);
+    sleep_dismiss(map->size);
+    return true;
+}
+
+static bool map_ours(const struct mapping *map, bool hinted, long *result)
+{
+    if (map_asleep(map, result))
+        return true;
+    if (!shim_engage())
+        return false;
+    *result = map_paged(map, hinted ? PLACE_HINT : PLACE_ANYWHERE);
+    return true;
+}
+
 bool memory_map(const long args[6], long *result)
 {
     struct mapping map = {(char *)args[0], align_up((size_t)args[1], PAGE_BYTES),
@@ -175,8 +204,8 @@ bool memory_map(const long args[6], long *result)
     map.address = (char *)align_down((uintptr_t)map.address, PAGE_BYTES);
     const bool hinted = memory_within_arena((uintptr_t)map.address, map.size);
     if (can_be_paged(&map) && shim_preloaded() && (hinted || map.size >= config.threshold) &&
-        map.size <= MAX_MANAGED_BYTES && (in_arena || !gets_its_hint(&map)) && shim_engage()) {
-        *result = map_paged(&map, hinted ? PLACE_HINT : PLACE_ANYWHERE);
+        map.size <= MAX_MANAGED_BYTES && (in_arena || !gets_its_hint(&map)) &&
+        map_ours(&map, hinted, result)) {
         if (map.address && !in_arena && map.prot == PROT_NONE) {
             overruled.start = *result;
             overruled.size = map.size;
@@ -302,24 +331,77 @@ static long remap(const struct move *move)
     return error ? error : (long)moved;
 }
 
-/* A mapping that began too small to be paged comes over to us once it is worth the inquiry. */
+/* One that was made asleep may have any size, and is looked at each time it has grown an eighth. */
+static bool is_worth_inquiry(const struct move *move)
+{
+    const size_t worthwhile = MAX(config.threshold, CHUNK_BYTES);
+    if (move->size < worthwhile || move->size <= move->old_size)
+        return false;
+    return move->old_size < worthwhile ||
+           (sleep_has_begun() && (move->old_size ^ move->size) > move->old_size / 8);
+}
+
+static bool grow_asleep(const struct move *move, long *result)
+{
+    if (move->size <= move->old_size || !sleep_admit(move->size - move->old_size))
+        return false;
+    *result =
+        memory_kernel(SYS_mremap, move->old, move->old_size, move->size, move->flags, move->target);
+    if (*result >= 0)
+        meter_note((void *)*result, move->size);
+    sleep_dismiss(move->size - move->old_size);
+    return true;
+}
+
+static long copy_in(const struct move *move)
+{
+    const struct mapping map = {.size = move->size, .prot = PROT_READ | PROT_WRITE};
+    const long fresh = map_paged(&map, PLACE_ANYWHERE);
+    if (fresh >= 0)
+        copy_pinned((char *)fresh, move->old, move->old_size);
+    return fresh;
+}
+
+/* A growing mapping of the kernel's comes over to us. */
 static bool adopt(const struct move *move, long *result)
 {
     const struct mapping map = {
         .size = move->size, .prot = PROT_READ | PROT_WRITE, .flags = ANONYMOUS};
     if (move->flags != MREMAP_MAYMOVE || move->old_size == 0 || !shim_preloaded())
         return false;
-    const size_t worthwhile = MAX(config.threshold, CHUNK_BYTES);
-    if (move->old_size >= worthwhile || move->size < worthwhile || move->size > MAX_MANAGED_BYTES ||
-        check_move(move) != 0 || !can_be_paged(&map) ||
-        !memory_is_ordinary(move->old, move->old_size) || !shim_engage())
+    if (!is_worth_inquiry(move) || move->size > MAX_MANAGED_BYTES || check_move(move) != 0 ||
+        !can_be_paged(&map) || !memory_is_ordinary(move->old, move->old_size) || !shim_engage())
         return false;
-    *result = map_paged(&map, PLACE_ANYWHERE);
+    *result = copy_in(move);
     if (*result < 0)
         return false;
-    copy_pinned((char *)*result, move->old, move->old_size);
     os_free(move->old, move->old_size);
     return true;
+}
+
+/* What was opened asleep lies in the arena but in no region. To the program it may be one mapping
+ * with the paged memory beside it. */
+static long remap_after_sleep(const struct move *move)
+{
+    const bool grows = move->flags == MREMAP_MAYMOVE && move->size > move->old_size;
+    bool has_regions = false, has_opened = false, ordinary = grows;
+    for (char *at = move->old, *const end = at + move->old_size; at < end && arena_contains(at);) {
+        const struct stretch part = memory_first_stretch((uintptr_t)at, (uintptr_t)end);
+        const bool opened = !part.region.size || (char *)part.region.start > at;
+        if (opened && memory_kernel(SYS_msync, at, part.size, MS_ASYNC) != 0)
+            return -EFAULT;
+        *(opened ? &has_opened : &has_regions) = true;
+        ordinary = ordinary && (opened ? memory_is_ordinary(at, part.size)
+                                       : part.paged && part.region.traits == 0 &&
+                                             part.region.prot == (PROT_READ | PROT_WRITE));
+        at += part.size;
+    }
+    if (!has_opened)
+        return remap(move);
+    if (ordinary)
+        return vacate(move, copy_in(move));
+    const bool only_shrinks = move->size <= move->old_size && !(move->flags & ~MREMAP_MAYMOVE);
+    return has_regions && !only_shrinks ? -EFAULT : remap_ceded(move);
 }
 
 bool memory_remap(const long args[6], long *result)
@@ -333,11 +415,11 @@ bool memory_remap(const long args[6], long *result)
     };
     const bool into_arena = move.target && memory_meets_arena((uintptr_t)move.target, move.size);
     if (!arena_contains(move.old) && !into_arena)
-        return adopt(&move, result);
+        return grow_asleep(&move, result) || adopt(&move, result);
     if (!arena_is_ours())
         return false;
     *result = check_move(&move);
     if (*result == 0)
-        *result = remap(&move);
+        *result = sleep_has_begun() ? remap_after_sleep(&move) : remap(&move);
     return true;
 }

@@ -6,6 +6,7 @@
 
 #include "guard/pins.h"
 #include "memory/calls.h"
+#include "memory/reserved.h"
 #include "os/os.h"
 #include "shim/shim.h"
 
@@ -53,6 +54,8 @@ static bool advise_vector(const long args[6], long *result)
 bool memory_syscall(long number, const long args[6], long *result)
 {
     memory_note_call(number, args);
+    if (reserved_syscall(number, args, result))
+        return true;
     switch (number) {
     case SYS_mmap:
         if (memory_map(args, result))

@@ -17,13 +17,6 @@ enum {
     ADVICE_GUARD_REMOVE = 103,
 };
 
-struct stretch {
-    char *start;
-    size_t size;
-    bool paged;
-    struct region_info region; /* if paged */
-};
-
 void memory_populate(char *start, size_t size, enum access access)
 {
     const uint64_t limit = pager_allowance(), resident = stats->resident_bytes;
@@ -162,7 +155,7 @@ static long apply_paged(long number, const struct stretch *part, const long args
     }
 }
 
-static struct stretch first_stretch(uintptr_t start, uintptr_t end)
+struct stretch memory_first_stretch(uintptr_t start, uintptr_t end)
 {
     struct stretch part = {.start = (char *)start};
     if (start < ARENA_END && pager_query((void *)MAX(start, ARENA_START), &part.region)) {
@@ -212,7 +205,7 @@ long memory_apply(long number, const long args[6])
     if (number == SYS_munmap)
         return unmap(start, end);
     while (start < end) {
-        const struct stretch part = first_stretch(start, end);
+        const struct stretch part = memory_first_stretch(start, end);
         const long error = part.paged ? apply_paged(number, &part, args)
                                       : memory_kernel(number, start, part.size, args[2], args[3]);
         /* madvise and msync go on past a hole, and report it at the end. */

@@ -3,6 +3,8 @@
 #include "process/exec.h"
 
 #include <alloca.h>
+#include <fcntl.h>
+#include <limits.h>
 #include <pthread.h>
 #include <spawn.h>
 #include <stdarg.h>
@@ -13,6 +15,7 @@
 
 #include "pager/pager.h"
 #include "process/fork.h"
+#include "process/privilege.h"
 #include "shim/shim.h"
 #include "signals/stacks.h"
 
@@ -28,14 +31,24 @@ static void pin_command(struct pins *pins, const char *path, char *const *argv, 
 
 /* ---- exec ---- */
 
-/* `searched` is the environment that libc will look through for PATH, or NULL. */
-static struct pins *begin_exec(struct pins *own, const char *path, char *const *argv,
-                               char *const *envp, char *const *searched)
+#define IN_PATH INT_MIN /* in place of a directory */
+
+static void check_privilege(int directory, const char *path)
+{
+    if (directory == IN_PATH)
+        privilege_check_in_path(path);
+    else
+        privilege_check(directory, path);
+}
+
+static struct pins *begin_exec(struct pins *own, int directory, const char *path, char *const *argv,
+                               char *const *envp)
 {
     struct pins *const pins = fork_in_vfork_child() ? fork_borrowed_pins() : own;
     pin_command(pins, path, argv, envp);
-    if (searched != envp)
-        pins_add_strings(pins, searched);
+    if (directory == IN_PATH && envp != environ)
+        pins_add_strings(pins, environ);
+    check_privilege(directory, path);
     pager_before_exec();
     trap_before_exec(fork_is_alone());
     return pins;
@@ -53,21 +66,22 @@ long exec_syscall(long number, const long args[6])
     const long *const command = number == SYS_execveat ? args + 1 : args;
     struct pins own = {0};
     struct pins *const pins =
-        begin_exec(&own, (char *)command[0], (char **)command[1], (char **)command[2], NULL);
+        begin_exec(&own, number == SYS_execveat ? (int)args[0] : AT_FDCWD, (char *)command[0],
+                   (char **)command[1], (char **)command[2]);
     return end_exec(pins, cpu_syscall(number, args[0], args[1], args[2], args[3], args[4], 0));
 }
 
 static int exec_path(const char *path, char *const *argv, char *const *envp)
 {
     struct pins own = {0};
-    struct pins *const pins = begin_exec(&own, path, argv, envp, NULL);
+    struct pins *const pins = begin_exec(&own, AT_FDCWD, path, argv, envp);
     return (int)end_exec(pins, SHIM_NEXT(execve)(path, argv, envp));
 }
 
 static int exec_search(const char *file, char *const *argv, char *const *envp)
 {
     struct pins own = {0};
-    struct pins *const pins = begin_exec(&own, file, argv, envp, environ);
+    struct pins *const pins = begin_exec(&own, IN_PATH, file, argv, envp);
     return (int)end_exec(pins, SHIM_NEXT(execvpe)(file, argv, envp));
 }
 
@@ -94,7 +108,7 @@ SHIM_EXPORT int execvp(const char *file, char *const argv[])
 SHIM_EXPORT int fexecve(int fd, char *const argv[], char *const envp[])
 {
     struct pins own = {0};
-    struct pins *const pins = begin_exec(&own, NULL, argv, envp, NULL);
+    struct pins *const pins = begin_exec(&own, fd, "", argv, envp);
     return (int)end_exec(pins, SHIM_NEXT(fexecve)(fd, argv, envp));
 }
 
@@ -142,7 +156,7 @@ DEFINE_LIST_FORM(execlp, exec_search, false)
 
 /* ---- posix_spawn ---- */
 
-static int spawn(__typeof__(&posix_spawn) next, pid_t *child, const char *path,
+static int spawn(__typeof__(&posix_spawn) next, pid_t *child, int directory, const char *path,
                  const posix_spawn_file_actions_t *actions, const posix_spawnattr_t *attributes,
                  char *const *argv, char *const *envp)
 {
@@ -160,6 +174,7 @@ static int spawn(__typeof__(&posix_spawn) next, pid_t *child, const char *path,
     if (actions)
         pins_add(&pins, actions->__actions, (size_t)actions->__used * FILE_ACTION_BYTES,
                  ACCESS_READ);
+    check_privilege(directory, path);
     trap_before_exec(fork_is_alone());
     stacks_allow_trap();
     return (int)end_exec(&pins, next(child, path, actions, attributes, argv, envp));
@@ -170,7 +185,7 @@ SHIM_EXPORT int posix_spawn(pid_t *child, const char *path,
                             const posix_spawnattr_t *attributes, char *const argv[],
                             char *const envp[])
 {
-    return spawn(SHIM_NEXT(posix_spawn), child, path, actions, attributes, argv, envp);
+    return spawn(SHIM_NEXT(posix_spawn), child, AT_FDCWD, path, actions, attributes, argv, envp);
 }
 
 SHIM_EXPORT int posix_spawnp(pid_t *child, const char *file,
@@ -178,7 +193,7 @@ SHIM_EXPORT int posix_spawnp(pid_t *child, const char *file,
                              const posix_spawnattr_t *attributes, char *const argv[],
                              char *const envp[])
 {
-    return spawn(SHIM_NEXT(posix_spawnp), child, file, actions, attributes, argv, envp);
+    return spawn(SHIM_NEXT(posix_spawnp), child, IN_PATH, file, actions, attributes, argv, envp);
 }
 
 /* ---- The shell: these call libc's own posix_spawn, and can be cancelled ---- */

@@ -1,5 +1,5 @@
 /* From the outside in, a fork takes: libc's
- * list of streams, the heap, the pager, the signal actions. */
+ * list of streams, the heap, reserved space, the pager, the signal actions. */
 #include "process/fork.h"
 
 #include <linux/sched.h>
@@ -12,10 +12,12 @@
 #include "guard/guard.h"
 #include "guard/keep.h"
 #include "heap/lock.h"
+#include "memory/reserved.h"
 #include "os/fd.h"
 #include "pager/pager.h"
 #include "shim/objects.h"
 #include "shim/shim.h"
+#include "shim/sleep.h"
 #include "signals/stacks.h"
 
 #define STREAM_LOCK_BYTES 16
@@ -57,6 +59,7 @@ struct pins *fork_borrowed_pins(void)
 static os_sigset begin_copy(void)
 {
     const os_sigset mask = os_block_signals();
+    reserved_before_fork();
     pager_before_fork();
     trap_before_fork();
     stacks_allow_trap(); /* for the fork of glibc 2.41 and later */
@@ -68,7 +71,9 @@ static void end_copy(bool in_child, os_sigset mask)
     os_block_signals();
     trap_after_fork(in_child);
     pager_after_fork(in_child);
+    reserved_after_fork();
     if (in_child) {
+        sleep_after_fork();
         has_threads = false;
         guard_after_fork();
     }

@@ -6,6 +6,7 @@
 
 #include "base/log.h"
 #include "os/os.h"
+#include "shim/sleep.h"
 
 #define LANDMARK(function, name)                                                                   \
     extern void function(void) __asm__(name) __attribute__((weak, visibility("default")))
@@ -35,7 +36,10 @@ static _Atomic enum verdict verdict;
 static bool decide(enum verdict choice)
 {
     enum verdict undecided = UNDECIDED;
-    return atomic_compare_exchange_strong(&verdict, &undecided, choice);
+    const bool first = atomic_compare_exchange_strong(&verdict, &undecided, choice);
+    if (verdict == STAND_ASIDE)
+        sleep_end();
+    return first;
 }
 
 void aside_look(void)

@@ -8,6 +8,7 @@
 #include "base/environment.h"
 #include "base/log.h"
 #include "os/os.h"
+#include "shim/sleep.h"
 #include "stats/exit.h"
 
 enum role {
@@ -108,6 +109,7 @@ static void find_role(void)
         if (!environment_load(true))
             shim_refuse_to_run();
         stats_prepare();
+        sleep_begin();
         role = ROLE_PRELOADED;
     }
     errno = saved_errno;

@@ -1,4 +1,4 @@
-/* This process's account of its LORM, which budget.c, balance.c and fork.c keep between them.
+/* This process's account of its LORM, which the files of this folder keep between them.
  *
  * The pager may fill `allowance`. The stake in the ledger is what the others leave alone, and is
  * never less than the allowance or than what is resident: it rises before the allowance does, and
@@ -29,7 +29,8 @@ struct account {
     /* Held around `lock` by those two, who call nothing of the pager meanwhile. So a fault can wait
      * for another thread's look to end, rather than take it for a refusal. */
     struct lock look_lock;
-    _Atomic bool open;
+    _Atomic bool open; /* a process that has no pager yet may have a seat all the same */
+    _Atomic bool chosen_by_program;
     const struct budget_pager *pager; /* NULL until that starts */
     struct lorm_source source;
     struct ledger ledger;
@@ -61,6 +62,9 @@ uint64_t account_tend(uint64_t now_ns);
 uint64_t balance_lorm(const struct lorm_source *source, uint64_t resident, uint64_t shared);
 
 /* The rest need the lock. */
+
+/* Takes a seat in the tree's ledger for a process that has no pager, unless it has one. */
+bool account_seat_sleeper(void);
 
 /* Takes in orders, the memory limit and the other members' stakes. */
 struct share_view balance_look(uint64_t now_ns);

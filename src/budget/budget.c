@@ -8,14 +8,12 @@
 #include "service/service.h"
 
 #define WORTH_MANAGING_BYTES (UINT64_C(2) << 20)
+#define SLEEPERS_POOL 2          /* not that of any member with a pager, which is odd */
 #define RETRY_NS (4 * NS_PER_MS) /* before a pager that was refused is listened to again */
 
 struct account account = {.fork_lock = {.rank = LOCK_FORK},
                           .lock = {.rank = LOCK_ACCOUNT},
                           .look_lock = {.rank = LOCK_LOOK}};
-
-static bool chosen_by_program;
-static bool founded_here;
 
 /* The caller has signals blocked. */
 static struct lorm_source open_source(void)
@@ -27,10 +25,8 @@ static struct lorm_source open_source(void)
 /* Another library's constructor may start the pager before ours has run. Needs the lock. */
 static void choose_tree(void)
 {
-    if (ledger_tree_is_named() || !config.preloaded || config.scope != SCOPE_TREE)
-        return;
-    ledger_found_tree();
-    founded_here = true;
+    if (!ledger_tree_is_named() && config.preloaded && config.scope == SCOPE_TREE)
+        ledger_found_tree();
 }
 
 void budget_announce(void)
@@ -40,12 +36,13 @@ void budget_announce(void)
     lock_acquire(&account.fork_lock);
     lock_acquire(&account.lock);
     choose_tree();
-    const int error = founded_here ? ledger_publish_tree() : 0;
+    /* The founder keeps the ledger in being between members, which report any failure. */
+    const bool is_founder = ledger_is_founder();
+    if (is_founder)
+        ledger_open(&kept);
+    const int error = is_founder ? ledger_publish_tree() : 0;
     if (error < 0)
         log_warning("child processes will not share the LORM: %s", log_error_text(error));
-    /* The founder keeps the ledger in being between members, which report any failure. */
-    if (ledger_is_founder())
-        ledger_open(&kept);
     lock_release(&account.lock);
     lock_release(&account.fork_lock);
     os_set_signal_mask(mask);
@@ -67,7 +64,7 @@ uint64_t budget_lorm(void)
 /* Members with other settings, or in another cgroup, do not mean the same LORM. */
 static uint64_t choose_pool(void)
 {
-    if (config.scope != SCOPE_TREE || chosen_by_program)
+    if (config.scope != SCOPE_TREE || account.chosen_by_program)
         return NO_POOL;
     const uint64_t mixer = 0x9e3779b97f4a7c15;
     const uint64_t group = account.source.limits ? limit_group_id(account.source.limits) : 0;
@@ -76,6 +73,13 @@ static uint64_t choose_pool(void)
 
 static int join(int (*open_ledger)(struct ledger *))
 {
+    if (account.member.seat)
+        return 0;
+    if (account.ledger.page) { /* a sleeping parent's */
+        if (seat_take(&account.ledger, &account.member) == 0)
+            return 0;
+        ledger_close(&account.ledger);
+    }
     int error = open_ledger(&account.ledger);
     if (error < 0)
         return error;
@@ -152,10 +156,25 @@ uint64_t account_tend(uint64_t now_ns)
     return delay_ns;
 }
 
+bool account_seat_sleeper(void)
+{
+    if (account.member.seat)
+        return true;
+    choose_tree();
+    if (join(ledger_open) < 0)
+        return false;
+    seat_occupy(&account.member);
+    account.member.seat->pool = config.scope == SCOPE_TREE ? SLEEPERS_POOL : NO_POOL;
+    account.member.seat->asleep = true;
+    publish_names();
+    return true;
+}
+
 static void open_account(void)
 {
     struct seat *const seat = account.member.seat;
     seat_occupy(&account.member);
+    seat->asleep = false;
     seat->pool = choose_pool();
     memcpy(&seat->stats, stats, sizeof *stats);
     stats = &seat->stats;
@@ -171,7 +190,7 @@ uint64_t budget_initial(const struct budget_pager *pager)
     lock_acquire(&account.lock);
     account.pager = pager;
     choose_tree();
-    if (!chosen_by_program)
+    if (!account.chosen_by_program)
         account.source = open_source();
     if (account.source.kind != LORM_BYTES && !account.source.limits)
         log_warning("cannot find the memory limit without /proc: the LORM is %d bytes",
@@ -235,7 +254,7 @@ void budget_fix(uint64_t bytes)
     lock_acquire(&account.lock);
     if (account.open)
         balance_look(os_now_ns()); /* so that no earlier order outlives this one */
-    chosen_by_program = true;
+    account.chosen_by_program = true;
     account.source.kind = LORM_BYTES;
     account.source.setting = bytes;
     account.lorm = balance_lorm(&account.source, 0, 0);

@@ -53,6 +53,7 @@ static void prepare(bool may_evict)
     if (!child.seat)
         return;
     child.seat->pool = account.member.seat->pool;
+    child.seat->unpaged_claim = account.member.seat->unpaged_claim;
     child.seat->lorm_bytes = account.lorm;
     child.seat->obeyed = account.taken;
     seat_set_stake(&child, account.allowance);
@@ -128,8 +129,10 @@ void budget_fork_done(bool in_child)
     }
     if (prepared)
         lock_release(&account.lock);
-    else if (in_child && !account.pager)
+    if (in_child && !account.pager) {
         service_after_fork();
+        account.member = (struct membership){0};
+    }
     const os_sigset mask = outer_mask;
     child = (struct membership){0};
     prepared = false;

@@ -131,6 +131,7 @@ void run_stats_watch(const char *program)
                  strerror(-error));
         return;
     }
+    (void)ledger_publish_tree(); /* the variable is there, so this needs no memory */
     const pid_t child = supervise_fork();
     if (child == 0) {
         program_set_variable("USERSWAP_STATS", "");

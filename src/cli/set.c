@@ -70,6 +70,17 @@ static void await_effect(struct target *target, ledger_order order)
     }
 }
 
+static void mention_unpaged(const struct target *target, uint64_t lorm)
+{
+    const struct stats_record *const record =
+        target->alone ? &target->alone->record : &target->roster->total;
+    const uint64_t bytes = record->counts.unpaged_bytes;
+    if (bytes > lorm / 16)
+        cli_warn("the LORM is set, but about %s that was allocated while memory was plentiful is "
+                 "never paged, and comes on top",
+                 text_bytes(bytes).text);
+}
+
 static int set(struct cli_args *args)
 {
     const char *pid = NULL;
@@ -97,6 +108,7 @@ static int set(struct cli_args *args)
     stats_raise(target.alone ? &target.alone->seat->order : &page->order, order);
     service_ring(&page->bell);
     await_effect(&target, order);
+    mention_unpaged(&target, bytes);
     free(target.roster);
     return EXIT_SUCCESS;
 }

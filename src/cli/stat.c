@@ -126,7 +126,10 @@ static void print_member(const struct roster_entry *entry, struct history *histo
     text_make_printable(record.program);
     printf("%7d", record.pid);
     print_cells(&record.counts, before, history->seconds);
-    printf(" %s\n", record.program);
+    printf(" %s", record.program);
+    if (entry->asleep)
+        printf(" (asleep with %s)", text_bytes(record.counts.unpaged_bytes).text);
+    printf("\n");
     history->lines++;
 }
 
@@ -246,7 +249,8 @@ const struct cli_command stat_command = {
     .details =
         "Shows the memory and the paging of process PID. If it shares its LORM with a process "
         "tree, there is a line for the total and one for each member, whose lorm is its "
-        "present share. Only the process's user and root may look.\n"
+        "present share. One that is asleep has had no need to page yet. Only the process's user "
+        "and root may look.\n"
         "wset is the working set, if --working-set has it estimated. active, inactive and free are "
         "the lengths of the policy's queues, in pages.\n"
         "The first sample counts from the program's start. With an INTERVAL, rates follow "

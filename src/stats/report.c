@@ -84,7 +84,8 @@ void stats_write_summary(struct text *text, const struct stats_record *record)
     text_add(text, "userswap: %s (pid %d)", record->program, record->pid);
     text_make_printable(text->data + start);
     if (record->counts.peak_managed_bytes == 0) {
-        text_add(text, ": no memory was managed; peak RSS %s\n",
+        text_add(text, ": no memory was managed%s; peak RSS %s\n",
+                 record->counts.peak_unpaged_bytes ? ", since there was plenty" : "",
                  text_bytes(record->peak_rss_bytes).text);
         return;
     }

@@ -10,6 +10,7 @@
     GAUGE(lorm_bytes)                                                                              \
     GAUGE(managed_bytes)                                                                           \
     GAUGE(resident_bytes) /* with staging buffers and I/O in flight */                             \
+    GAUGE(unpaged_bytes)  /* taken asleep, and never paged */                                      \
     GAUGE(metadata_bytes)                                                                          \
     GAUGE(working_set_bytes) /* 0 unless it is being estimated */                                  \
     GAUGE(active_pages)      /* the policy's queues */                                             \
@@ -18,6 +19,7 @@
     COUNTER(peak_working_set_bytes)                                                                \
     COUNTER(swap_file_bytes)                                                                       \
     COUNTER(peak_managed_bytes)                                                                    \
+    COUNTER(peak_unpaged_bytes)                                                                    \
     COUNTER(peak_resident_bytes)                                                                   \
     COUNTER(over_limit_bytes) /* the largest excess over the LORM */                               \
     COUNTER(over_limit_events)                                                                     \

@@ -11,7 +11,8 @@ test_add(auto ${under_run} CAP 64M ENV TEST_MIB=64 NO_FILES_LEFT LABELS no-sanit
 test_add(auto ${under_run} CAP 64M ENV TEST_MIB=64 ENGINES docker LABELS no-sanitize
   CASES share_of_the_cap page_cache_is_not_use idle_beside_a_neighbour)
 test_add(auto ${under_run} ENV TEST_MIB=32 ENGINES none
-  CASES nothing_is_swapped chosen_size_sticks)
+  CASES nothing_is_swapped size_chosen_asleep_sticks)
+test_add(auto ${under_run} ENV TEST_MIB=32 CASES chosen_size_sticks)
 
 test_add(tree COMMAND budget_test FILES budget_worker PRELOAD QUIET NO_FILES_LEFT
   ENV USERSWAP_LORM=32M USERSWAP_SCOPE=tree USERSWAP_THRASH_TIME=off TEST_MIB=32

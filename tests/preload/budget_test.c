@@ -116,12 +116,22 @@ static void nothing_is_swapped(void)
     worker_finish(&worker);
 }
 
-static void chosen_size_sticks(void)
+static void keep_chosen_size(const char *habit)
 {
-    struct worker worker = worker_start_filled("choose", scale());
+    struct worker worker = worker_start_filled(habit, scale());
     AWAIT(worker_batches(&worker) > 2 * scale() / MIB);
     CHECK_LE(worker_resident(&worker), 4 * MIB + UNMANAGED_BYTES);
     worker_finish(&worker);
+}
+
+static void chosen_size_sticks(void)
+{
+    keep_chosen_size("choose");
+}
+
+static void size_chosen_asleep_sticks(void)
+{
+    keep_chosen_size("plan");
 }
 
 /* ---- Under one LORM ---- */
@@ -285,6 +295,7 @@ static void time_working_sets(void)
 RUN_CASES(CASE(one_outgrows_the_cap), CASE(four_outgrow_the_cap), CASE(forks_rewrite_shared_pages),
           CASE(share_of_the_cap), CASE(page_cache_is_not_use), CASE(busy_beside_a_neighbour),
           CASE(idle_beside_a_neighbour), CASE(nothing_is_swapped), CASE(chosen_size_sticks),
-          CASE(limit_holds_through_kills), CASE(idle_gives_to_busy), CASE(root_gives_to_busy),
-          CASE(stopped_blocks_nobody), CASE(shares_follow_working_sets), CASE(threads_fork_at_once),
-          CASE(thrashers_take_turns), CASE(time_working_sets))
+          CASE(size_chosen_asleep_sticks), CASE(limit_holds_through_kills),
+          CASE(idle_gives_to_busy), CASE(root_gives_to_busy), CASE(stopped_blocks_nobody),
+          CASE(shares_follow_working_sets), CASE(threads_fork_at_once), CASE(thrashers_take_turns),
+          CASE(time_working_sets))

@@ -7,6 +7,7 @@
  *   hop     reads pages at random until its input ends
  *   fork    forks three children; all four rewrite it at once
  *   choose  fixes its own LORM at 4 MiB, then churns
+ *   plan    the same, but fixes it before it fills anything
  *
  * churn and hop write a byte after each batch of work, if there is room for it. */
 #include <dlfcn.h>
@@ -91,6 +92,8 @@ int main(int argc, char **argv)
     CHECK_EQ(argc, 3);
     const char *const habit = argv[1];
     size = strtoull(argv[2], NULL, 10) * KIB;
+    if (strcmp(habit, "plan") == 0)
+        choose_lorm(4 * MIB);
     memory = aligned_alloc(PAGE, size);
     CHECK(memory && size >= PAGE);
     write_pages(0, size, 0);
@@ -99,7 +102,7 @@ int main(int argc, char **argv)
         check_pages(0, size, 0);
     } else if (strcmp(habit, "fork") == 0) {
         fork_and_rewrite();
-    } else if (strcmp(habit, "churn") == 0) {
+    } else if (strcmp(habit, "churn") == 0 || strcmp(habit, "plan") == 0) {
         churn();
     } else if (strcmp(habit, "choose") == 0) {
         choose_lorm(4 * MIB);

@@ -141,6 +141,7 @@ static void check_call(int number, struct selector when)
 
 static void filter_follows_table(void)
 {
+    filter.deprives = true;
     CHECK_EQ(filter_build(&filter), 0);
     for (int number = -1; number < 600; number++)
         check_call(number, (struct selector){0});

@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/config.h"
 #include "base/log.h"
 #include "os/os.h"
 
@@ -19,10 +20,12 @@ enum {
 
 static const char prefix[] = TREE_VARIABLE "=";
 
-/* The variable holds the founder's process id, its namespace and the time, joined by dots. */
+/* The variable holds the founder's process id, its namespace and the time, joined by dots. A fourth
+ * number, the id that the ledger had, spares descendants the search. */
 struct tree_name {
     struct process_id founder;
     uint64_t token;
+    uint64_t id_plus_one;
 };
 
 /* Once known it is kept, whatever the program does to its environment. */
@@ -52,7 +55,7 @@ static bool read_name(struct tree_name *name)
     if (!entry)
         return false;
     const char *text = *entry + sizeof prefix - 1;
-    uint64_t numbers[3] = {0};
+    uint64_t numbers[4] = {0};
     for (size_t i = 0; i < COUNT_OF(numbers); i++) {
         const size_t digits = strspn(text, "0123456789");
         if (digits == 0 || text[digits] != (i + 1 < COUNT_OF(numbers) ? '.' : '\0'))
@@ -61,21 +64,21 @@ static bool read_name(struct tree_name *name)
             numbers[i] = numbers[i] * 10 + (uint64_t)(text[k] - '0');
         text += digits + 1;
     }
-    *name = (struct tree_name){{numbers[1], (int64_t)numbers[0]}, numbers[2]};
+    *name = (struct tree_name){{numbers[1], (int64_t)numbers[0]}, numbers[2], numbers[3]};
     return true;
 }
 
 void ledger_found_tree(void)
 {
-    tree = (struct tree_name){ledger_process_id(os_call(SYS_getpid)), os_now_ns()};
+    tree = (struct tree_name){ledger_process_id(os_call(SYS_getpid)), os_now_ns(), 0};
     tree_is_known = true;
 }
 
 int ledger_publish_tree(void)
 {
-    static char text[sizeof prefix + 64];
-    log_format(text, sizeof text, "%s%ld.%lu.%lu", prefix, tree.founder.pid, tree.founder.space,
-               tree.token);
+    static char text[sizeof prefix + 96];
+    log_format(text, sizeof text, "%s%ld.%lu.%lu.%lu", prefix, tree.founder.pid, tree.founder.space,
+               tree.token, tree.id_plus_one);
     char **const entry = find_entry();
     if (entry) {
         *entry = text;
@@ -137,6 +140,29 @@ bool ledger_next(int *cursor, struct ledger *ledger)
     return false;
 }
 
+static bool attach_if_named(const struct tree_name *name, struct ledger *ledger)
+{
+    if (ledger->segment.owner != os_call(SYS_geteuid) || !attach(ledger))
+        return false;
+    if (ledger->page->token == name->token && ledger->page->founder.pid == name->founder.pid)
+        return true;
+    ledger_close(ledger);
+    return false;
+}
+
+/* The id may since have gone to any other segment. */
+static bool attach_by_id(const struct tree_name *name, struct ledger *ledger)
+{
+    if (name->id_plus_one == 0 ||
+        !segment_describe((int)(name->id_plus_one - 1), size_for(name), &ledger->segment) ||
+        !attach_if_named(name, ledger))
+        return false;
+    if (ledger->page->settled)
+        return true;
+    ledger_close(ledger);
+    return false;
+}
+
 enum search {
     FOUND_NONE,
     FOUND_RIVAL,
@@ -145,17 +171,14 @@ enum search {
 
 static enum search search(const struct tree_name *name, int except_id, struct ledger *ledger)
 {
-    const long user = os_call(SYS_geteuid);
     const size_t size = size_for(name);
     enum search result = FOUND_NONE;
     for (int cursor = 0; segment_next(&cursor, size, size, &ledger->segment);) {
-        if (ledger->segment.id == except_id || ledger->segment.owner != user || !attach(ledger))
+        if (ledger->segment.id == except_id || !attach_if_named(name, ledger))
             continue;
-        if (ledger->page->token == name->token && ledger->page->founder.pid == name->founder.pid) {
-            if (ledger->page->settled)
-                return FOUND_SETTLED;
-            result = FOUND_RIVAL;
-        }
+        if (ledger->page->settled)
+            return FOUND_SETTLED;
+        result = FOUND_RIVAL;
         ledger_close(ledger);
     }
     return result;
@@ -169,6 +192,7 @@ static int create(const struct tree_name *name, struct ledger *ledger)
     ledger->page = ledger->segment.address;
     ledger->page->token = name->token;
     ledger->page->founder = name->founder;
+    ledger->page->shares = config.scope == SCOPE_TREE;
     ledger->page->format = FORMAT;
     return 0;
 }
@@ -200,11 +224,12 @@ static int elect(const struct tree_name *name, struct ledger *ledger)
 int ledger_open(struct ledger *ledger)
 {
     *ledger = (struct ledger){0};
-    if (ledger_tree_is_named())
-        return elect(&tree, ledger);
-    int cursor = 0;
-    segment_next(&cursor, 1, 0, &ledger->segment); /* matches nothing, but tidies up */
-    return create(&tree, ledger);
+    if (!ledger_tree_is_named())
+        return create(&tree, ledger);
+    const int error = attach_by_id(&tree, ledger) ? 0 : elect(&tree, ledger);
+    if (error == 0)
+        tree.id_plus_one = (uint64_t)ledger->segment.id + 1;
+    return error;
 }
 
 int ledger_open_private(struct ledger *ledger)

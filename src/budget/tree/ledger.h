@@ -16,7 +16,7 @@
 #include "stats/stats.h"
 
 #define TREE_VARIABLE "USERSWAP_TREE"
-#define LEDGER_VERSION 1
+#define LEDGER_VERSION 2
 #define LEDGER_SEATS 1024
 #define NO_POOL 0
 
@@ -35,11 +35,13 @@ struct seat {
     _Atomic uint64_t pool; /* equal for members that share a LORM; NO_POOL for one that does not */
     _Atomic uint64_t lorm_bytes;      /* the whole of it */
     _Atomic uint64_t inherited_bytes; /* resident at its birth by fork, and so shared at first */
+    _Atomic uint64_t unpaged_claim;   /* see unpaged.h */
     _Atomic uint64_t hungry_ns;       /* when it was last refused memory while stalling */
     _Atomic uint64_t thrashing_ns;    /* when it was last found to be thrashing */
     _Atomic uint64_t turn_ns;         /* when its last turn began; see survey.h */
     _Atomic ledger_order order;       /* for this member alone */
     _Atomic ledger_order obeyed;
+    _Atomic bool asleep; /* it has no pager */
     char program[16], engine[16], policy[16];
 };
 
@@ -49,6 +51,8 @@ struct ledger_page {
     _Atomic uint32_t bell; /* the members' helper threads sleep on it */
     uint64_t token;
     struct process_id founder;
+    bool shares;              /* its maker takes the LORM to be the tree's */
+    _Atomic uint64_t reading; /* of the automatic LORM, by unpaged.c */
     _Atomic uint64_t rung_ns;
     _Atomic uint64_t orders_given;
     _Atomic ledger_order order; /* for every member, present and future */
@@ -75,7 +79,8 @@ struct membership {
 /* ---- Finding one (ledger.c); one caller at a time ---- */
 
 /* The first makes the caller the founder of a new tree, the second puts that tree's name in the
- * environment, and the third does both. 0 or -errno. */
+ * environment, with the id of its ledger if that has been opened, and the third does both. 0 or
+ * -errno. */
 void ledger_found_tree(void);
 int ledger_publish_tree(void);
 int ledger_name_tree(void);
@@ -109,7 +114,8 @@ void seat_set_stake(struct membership *member, uint64_t bytes);
 bool seat_stake(const struct ledger_page *page, size_t index, uint64_t *bytes);
 size_t seat_count(const struct ledger_page *page);
 
-/* True of the child of a fork that did no paging: most likely it went on to exec. */
+/* True of one that never woke, and of the child of a fork that did no paging: most likely that went
+ * on to exec. */
 bool seat_is_trivial(const struct seat *seat);
 
 /* Ends the seats of members that are gone. */

@@ -22,6 +22,7 @@ static void read_seat(struct seat *seat, uint64_t space, struct roster_entry *en
     copy_name(record->engine, seat->engine, sizeof record->engine);
     copy_name(record->policy, seat->policy, sizeof record->policy);
     entry->seat = seat;
+    entry->asleep = seat->asleep;
     entry->shares = seat->pool != NO_POOL;
     entry->pid_here = seat->process.space == space || seat->process.space == 0;
 }
@@ -31,7 +32,7 @@ static void add_to_total(struct roster *roster, const struct roster_entry *entry
     struct stats *const total = &roster->total.counts;
     const struct stats *const part = &entry->record.counts;
     seat_add_counters(total, part);
-    if (entry->record.engine[0]) {
+    if (entry->record.engine[0] && !entry->asleep) {
         copy_name(roster->total.engine, entry->record.engine, sizeof roster->total.engine);
         copy_name(roster->total.policy, entry->record.policy, sizeof roster->total.policy);
     }

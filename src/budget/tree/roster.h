@@ -10,6 +10,7 @@ struct roster_entry {
     uint64_t share_bytes;       /* what it holds of that */
     struct seat *seat;
     bool running;
+    bool asleep;
     bool shares;   /* its LORM is the tree's */
     bool pid_here; /* its process id is one of the reader's namespace */
 };

@@ -59,7 +59,7 @@ void seat_reap(struct ledger *ledger)
 
 bool seat_is_trivial(const struct seat *seat)
 {
-    return seat->inherited_bytes != 0 && seat->stats.faults == 0;
+    return seat->asleep || (seat->inherited_bytes != 0 && seat->stats.faults == 0);
 }
 
 static void add_counter(const char *name, _Atomic uint64_t *total, uint64_t part)

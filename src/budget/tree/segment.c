@@ -13,6 +13,25 @@ enum {
     ABANDONED_SECONDS = 10,
 };
 
+static bool is_abandoned(const struct shmid_ds *state)
+{
+    const uint32_t key_index = (uint32_t)state->shm_perm.__key - KEY_BASE;
+    return key_index < KEY_COUNT && state->shm_nattch == 0 &&
+           (state->shm_perm.mode & 0777) == MODE && state->shm_perm.uid == os_call(SYS_geteuid) &&
+           os_call(SYS_time, NULL) - state->shm_ctime > ABANDONED_SECONDS &&
+           os_call(SYS_kill, state->shm_cpid, 0) == -ESRCH;
+}
+
+static long create_with_key(key_t key, size_t size)
+{
+    const long id = os_call(SYS_shmget, key, size, IPC_CREAT | IPC_EXCL | MODE);
+    const long holder = id == -EEXIST ? os_call(SYS_shmget, key, 0, 0) : -1;
+    struct shmid_ds state = {0};
+    if (holder >= 0 && os_call(SYS_shmctl, holder, IPC_STAT, &state) == 0 && is_abandoned(&state))
+        os_call(SYS_shmctl, holder, IPC_RMID, NULL);
+    return id;
+}
+
 int segment_create(struct segment *segment, size_t size)
 {
     /* Where shmctl is refused, a segment could never be removed. */
@@ -22,8 +41,7 @@ int segment_create(struct segment *segment, size_t size)
         return (int)usable;
     long id = -EEXIST;
     for (int i = 0; id == -EEXIST && i <= KEY_COUNT; i++)
-        id = os_call(SYS_shmget, i < KEY_COUNT ? KEY_BASE + i : IPC_PRIVATE, size,
-                     IPC_CREAT | IPC_EXCL | MODE);
+        id = create_with_key(i < KEY_COUNT ? KEY_BASE + i : IPC_PRIVATE, size);
     if (id < 0)
         return (int)id;
     *segment = (struct segment){.id = (int)id, .size = size, .owner = (uid_t)os_call(SYS_geteuid)};
@@ -48,13 +66,18 @@ void segment_detach(struct segment *segment)
     segment->address = NULL;
 }
 
-static bool is_abandoned(const struct shmid_ds *state)
+static bool is_of_this_kind(long id, const struct shmid_ds *state, struct segment *segment)
 {
-    const uint32_t key_index = (uint32_t)state->shm_perm.__key - KEY_BASE;
-    return key_index < KEY_COUNT && state->shm_nattch == 0 &&
-           (state->shm_perm.mode & 0777) == MODE && state->shm_perm.uid == os_call(SYS_geteuid) &&
-           os_call(SYS_time, NULL) - state->shm_ctime > ABANDONED_SECONDS &&
-           os_call(SYS_kill, state->shm_cpid, 0) == -ESRCH;
+    *segment = (struct segment){(int)id, state->shm_segsz, state->shm_perm.uid, NULL};
+    return (state->shm_perm.mode & (SHM_DEST | 0777)) == (SHM_DEST | MODE) &&
+           state->shm_perm.uid == state->shm_perm.cuid;
+}
+
+bool segment_describe(int id, size_t size, struct segment *segment)
+{
+    struct shmid_ds state = {0};
+    return os_call(SYS_shmctl, id, IPC_STAT, &state) == 0 && state.shm_segsz == size &&
+           is_of_this_kind(id, &state, segment);
 }
 
 bool segment_next(int *cursor, size_t min_size, size_t max_size, struct segment *segment)
@@ -66,11 +89,8 @@ bool segment_next(int *cursor, size_t min_size, size_t max_size, struct segment 
         if (id < 0 || (is_abandoned(&state) && os_call(SYS_shmctl, id, IPC_RMID, NULL) == 0))
             continue;
         if (state.shm_segsz >= min_size && state.shm_segsz <= max_size &&
-            (state.shm_perm.mode & (SHM_DEST | 0777)) == (SHM_DEST | MODE) &&
-            state.shm_perm.uid == state.shm_perm.cuid) {
-            *segment = (struct segment){(int)id, state.shm_segsz, state.shm_perm.uid, NULL};
+            is_of_this_kind(id, &state, segment))
             return true;
-        }
     }
     return false;
 }

@@ -20,6 +20,9 @@ int segment_create(struct segment *segment, size_t size);
 int segment_attach(struct segment *segment);
 void segment_detach(struct segment *segment);
 
+/* Describes a segment, if it is of this kind and size. */
+bool segment_describe(int id, size_t size, struct segment *segment);
+
 /* Describes the next segment of this kind, with a size in the range, that the caller may read.
  * *cursor starts at 0. On its way it removes any that a process killed in segment_create left. */
 bool segment_next(int *cursor, size_t min_size, size_t max_size, struct segment *segment);

@@ -63,15 +63,6 @@ static const struct roster_entry *find_entry(const struct roster *roster, int32_
     return NULL;
 }
 
-static bool has_shared_lorm(const struct roster *roster)
-{
-    for (size_t i = 0; i < roster->count; i++) {
-        if (roster->entries[i].shares)
-            return true;
-    }
-    return false;
-}
-
 static bool was_founded_by(const struct target *target, int32_t pid)
 {
     const struct process_id founder = target->ledger.page->founder;
@@ -86,7 +77,7 @@ static bool has_member(const struct target *target, int32_t pid)
 
 static bool is_tree_of(const struct target *target, int32_t pid)
 {
-    return was_founded_by(target, pid) && has_shared_lorm(target->roster);
+    return was_founded_by(target, pid) && target->ledger.page->shares;
 }
 
 static bool find_ledger(struct target *target, int32_t pid,

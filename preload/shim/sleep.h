@@ -1,0 +1,33 @@
+/* Under an automatic LORM a process starts asleep: no pager, filter or thread, and its memory comes
+ * from glibc and the kernel. It wakes, for good, when the budget will leave no more unpaged. What
+ * it has by then is never paged, so no call that is under way can be affected.
+ *
+ * Async-signal-safe; errno is left alone. */
+#ifndef USERSWAP_PRELOAD_SHIM_SLEEP_H
+#define USERSWAP_PRELOAD_SHIM_SLEEP_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+extern _Atomic bool sleep_lasts __attribute__((visibility("hidden")));
+
+/* Once the settings are loaded, and only if they allow it. */
+void sleep_begin(void);
+
+/* Whether it began, and so whether large blocks and mappings may be the kernel's. */
+bool sleep_has_begun(void);
+
+/* From now on new memory is for the pager, which the first such allocation starts. */
+void sleep_end(void);
+
+/* Whether `size` more bytes may be left unpaged; if not, the sleep has ended. They count until
+ * sleep_dismiss: once the meter has them, or they are gone. */
+bool sleep_admit(size_t size);
+void sleep_dismiss(size_t size);
+
+/* Whether what the meter has may stay unpaged; if not, the sleep has ended. */
+bool sleep_goes_on(void);
+
+void sleep_after_fork(void); /* in the child */
+
+#endif

@@ -1,0 +1,25 @@
+/* Memory that a process takes before it has a pager, and that is never paged. Under an automatic
+ * LORM the members of a tree share a sixteenth of it for that. Async-signal-safe; errno is left
+ * alone. */
+#ifndef USERSWAP_BUDGET_UNPAGED_H
+#define USERSWAP_BUDGET_UNPAGED_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+struct unpaged_grant {
+    uint64_t bytes; /* that this process may hold in all; 0 is a refusal */
+    uint64_t pool;  /* that the tree may */
+};
+
+/* For `needed` in all, and more if there is plenty. The caller has signals blocked. */
+struct unpaged_grant unpaged_claim(uint64_t needed);
+
+/* Cheap. Publishes what the process holds, and returns false if the LORM has since been fixed or
+ * the pager has started. */
+bool unpaged_note(uint64_t held);
+
+/* The process will take no more, and gives up the rest of its grant. */
+void unpaged_settle(uint64_t held);
+
+#endif
