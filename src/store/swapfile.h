@@ -6,6 +6,9 @@
 
 int swapfile_create(struct store_file *file);
 
+/* The first step of that: chooses the place, and returns an empty file there or -errno. */
+long swapfile_open(void);
+
 /* Makes the file able to take `needed` pages, and up to `allowed` if that saves later calls. */
 int swapfile_reserve(struct store_file *file, uint32_t needed, uint32_t allowed);
 
@@ -14,5 +17,9 @@ void swapfile_disown(void); /* in a forked child */
 
 /* Where it is or was to be, for messages. */
 const char *swapfile_directory(void);
+
+/* Whether the file has been found to lie in RAM, so that writing to it frees nothing. Any thread
+ * may ask. */
+bool swapfile_is_in_memory(void);
 
 #endif

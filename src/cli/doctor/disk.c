@@ -1,7 +1,6 @@
 /* The swap directory: where it is, what holds it, how much room it has and how fast it is. */
 #include <errno.h>
 #include <fcntl.h>
-#include <linux/magic.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
@@ -12,6 +11,7 @@
 #include "cli/common/program.h"
 #include "cli/doctor/doctor.h"
 #include "os/os.h"
+#include "store/swapfile.h"
 
 #define TEST_CHUNKS 16
 #define TEST_BYTES (TEST_CHUNKS * CHUNK_BYTES)
@@ -21,40 +21,6 @@
 #define SLOW_READ_NS 2000000
 
 static const char move_it[] = "point --dir or USERSWAP_DIR at a writable directory on a local disk";
-
-static bool is_in_ram(const struct statfs *system)
-{
-    return system->f_type == TMPFS_MAGIC || system->f_type == RAMFS_MAGIC;
-}
-
-/* As the library chooses. */
-static const char *choose_directory(void)
-{
-    if (config.dir || config.tuning.names_file)
-        return config.dir ? config.dir : config.start_dir;
-    const char *const candidates[] = {config.start_dir, config.tmp_dir, "/var/tmp"};
-    const char *in_ram = NULL;
-    for (size_t i = 0; i < COUNT_OF(candidates); i++) {
-        struct statfs system;
-        if (!candidates[i] || eaccess(candidates[i], W_OK | X_OK) != 0 ||
-            statfs(candidates[i], &system) != 0)
-            continue;
-        if (!is_in_ram(&system))
-            return candidates[i];
-        in_ram = in_ram ? in_ram : candidates[i];
-    }
-    return in_ram ? in_ram : config.start_dir;
-}
-
-static int create_test_file(const char *directory)
-{
-    char path[PATH_MAX + 32];
-    snprintf(path, sizeof path, "%s/userswap-doctor.XXXXXX", directory);
-    const int fd = mkostemp(path, O_CLOEXEC);
-    if (fd >= 0 && unlink(path) != 0)
-        cli_warn("cannot remove %s: %s", path, strerror(errno));
-    return fd;
-}
 
 /* Returns the room that a swap file would have. */
 static uint64_t check_room(const struct statfs *system)
@@ -145,7 +111,7 @@ static void check_speed(int fd, char *buffer)
 static void check_file(int fd, const struct statfs *system)
 {
     const uint64_t room = check_room(system);
-    if (is_in_ram(system) || room < 2 * TEST_BYTES)
+    if (swapfile_is_in_memory() || room < 2 * TEST_BYTES)
         return;
     uint64_t *const buffer = os_alloc(CHUNK_BYTES);
     if (!buffer)
@@ -160,21 +126,23 @@ static void check_file(int fd, const struct statfs *system)
 
 void doctor_check_disk(void)
 {
-    char directory[PATH_MAX];
-    struct statfs system;
-    errno = ENAMETOOLONG;
-    const bool fits = config_expand_path(choose_directory(), directory, sizeof directory);
-    const int fd = fits ? create_test_file(directory) : -1;
-    if (fd < 0 || fstatfs(fd, &system) != 0) {
-        doctor_problem(true, "swap directory", move_it, "%s: %s", directory, strerror(errno));
+    if (config.tuning.names_file && !config.dir)
+        config.dir = config.start_dir;
+    config.tuning.names_file = false; /* the same place, and nothing to remove */
+    const long fd = swapfile_open();
+    const char *const directory = swapfile_directory();
+    struct statfs system = {0};
+    const long error = fd < 0 ? fd : os_call(SYS_fstatfs, fd, &system);
+    if (error) {
+        doctor_problem(true, "swap directory", move_it, "%s: %s", directory, strerror((int)-error));
     } else {
-        if (is_in_ram(&system))
+        if (swapfile_is_in_memory())
             doctor_problem(false, "swap directory", move_it,
                            "%s is in RAM, so swapping there frees no memory", directory);
         else
             doctor_ok("swap directory", "%s", directory);
-        check_file(fd, &system);
+        check_file((int)fd, &system);
     }
     if (fd >= 0)
-        close(fd);
+        close((int)fd);
 }
