@@ -18,6 +18,7 @@
 #include "shim/objects.h"
 #include "shim/shim.h"
 #include "shim/sleep.h"
+#include "signals/spares.h"
 #include "signals/stacks.h"
 
 #define STREAM_LOCK_BYTES 16
@@ -76,6 +77,7 @@ static void end_copy(bool in_child, os_sigset mask)
         sleep_after_fork();
         has_threads = false;
         guard_after_fork();
+        spares_after_fork();
     }
     os_set_signal_mask(mask);
 }

@@ -10,8 +10,10 @@
 #include "os/cpu.h"
 #include "os/lock.h"
 #include "process/fork.h"
+#include "shim/aside.h"
 #include "shim/shim.h"
 #include "signals/signals.h"
+#include "signals/spares.h"
 #include "signals/stacks.h"
 
 struct stack {
@@ -24,15 +26,25 @@ struct start {
     int (*c11_function)(void *);
     void *argument; /* and then the result */
     os_sigset blocked;
+    bool mask_is_right;
     struct stack stack;
     _Atomic uint32_t *running; /* the creator waits for this, if it is not NULL */
 };
 
 static _Thread_local struct stack programs_stack;
+static struct start *_Atomic idle_copy;
+
+/* A thread of a pool may take its first fault on a stack that another has made. */
+static bool needs_spare(void)
+{
+    return shim_preloaded() && !aside_is_chosen();
+}
 
 static struct start *copy_start(const struct start *start)
 {
-    struct start *const copy = os_alloc(sizeof *copy);
+    struct start *copy = atomic_exchange(&idle_copy, NULL);
+    if (!copy)
+        copy = os_alloc(sizeof *copy);
     if (copy) {
         *copy = *start;
         trap_expect_thread(start->blocked, true);
@@ -44,15 +56,18 @@ static void drop_start(struct start *copy)
 {
     if (copy)
         trap_expect_thread(copy->blocked, false);
-    os_free(copy, sizeof *copy);
+    os_free(atomic_exchange(&idle_copy, copy), sizeof *copy);
 }
 
 static struct start begin(struct start *copy)
 {
     const struct start start = *copy;
-    trap_adopt_mask(start.blocked);
+    if (!start.mask_is_right)
+        trap_adopt_mask(start.blocked);
     drop_start(copy);
     programs_stack = start.stack;
+    if (needs_spare())
+        spares_provide();
     if (start.running) {
         *start.running = 1;
         futex_wake_all(start.running);
@@ -190,7 +205,8 @@ SHIM_EXPORT int pthread_create(pthread_t *thread, const pthread_attr_t *attribut
     }
     if (start.stack.start)
         return create_on_managed_stack(thread, attributes, start);
-    if (start.blocked || closes_traps)
+    start.mask_is_right = !start.blocked && !closes_traps;
+    if (!start.mask_is_right || needs_spare())
         return create(thread, attributes, &start);
     return SHIM_NEXT(pthread_create)(thread, attributes, function, argument);
 }

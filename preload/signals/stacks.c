@@ -6,6 +6,7 @@
 #include "pager/pager.h"
 #include "shim/shim.h"
 #include "signals/signals.h"
+#include "signals/spares.h"
 
 /* The usual RLIMIT_STACK. */
 #define DEEPEST_STACK ((size_t)8 << 20)
@@ -53,6 +54,10 @@ int signals_alternate_stack(const stack_t *stack, stack_t *old)
         return (int)error;
     if (stack && !trap_on_loan())
         stacks_alternate = wanted.ss_flags & SS_DISABLE ? NULL : wanted.ss_sp;
+    if (stacks_alternate) /* the program may not keep it valid, unless a handler needs it */
+        trap_prefer_alternate(false);
+    if (spares_include(&before))
+        before = (stack_t){.ss_flags = SS_DISABLE};
     return !old || trap_copy(old, &before, sizeof before) ? 0 : -EFAULT;
 }
 

@@ -81,6 +81,31 @@ void cpu_set_trapped_result(ucontext_t *context, long result)
     context->uc_mcontext.gregs[REG_RAX] = result;
 }
 
+const void *cpu_stack_pointer(const ucontext_t *context)
+{
+    return (const void *)context->uc_mcontext.gregs[REG_RSP];
+}
+
+const void *cpu_latest_fault(const ucontext_t *context)
+{
+    const greg_t page_fault = 14, *const registers = context->uc_mcontext.gregs;
+    return registers[REG_TRAPNO] == page_fault ? (const void *)registers[REG_CR2] : NULL;
+}
+
+/* The instruction saves its return address and the flags in these two. */
+bool cpu_follows_call(const ucontext_t *context)
+{
+    const greg_t *const registers = context->uc_mcontext.gregs, resume_flag = 1 << 16;
+    return registers[REG_RCX] == registers[REG_RIP] &&
+           ((registers[REG_R11] ^ registers[REG_EFL]) & ~resume_flag) == 0;
+}
+
+/* The kernel has put the call's number back in rax. */
+void cpu_repeat_call(ucontext_t *context)
+{
+    context->uc_mcontext.gregs[REG_RIP] -= 2;
+}
+
 bool cpu_trapped_at_cancellation_point(const ucontext_t *context)
 {
     /* mov %r11, 8(%rsp); syscall; ret. Code on other pages may be unmapped or managed. */

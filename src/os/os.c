@@ -27,7 +27,16 @@ void os_sleep_ns(uint64_t duration)
     os_call(SYS_nanosleep, &span);
 }
 
+os_sigset (*_Atomic os_on_managed_stack)(void);
+
 os_sigset os_block_signals(void)
+{
+    return arena_contains(__builtin_frame_address(0)) && os_on_managed_stack
+               ? os_on_managed_stack()
+               : os_block_signals_anywhere();
+}
+
+os_sigset os_block_signals_anywhere(void)
 {
     const os_sigset all = ~(os_sigset)0;
     os_sigset before = 0;

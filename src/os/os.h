@@ -59,6 +59,11 @@ typedef uint64_t os_sigset;
 os_sigset os_block_signals(void); /* all of them; returns the mask that was in force */
 void os_set_signal_mask(os_sigset mask);
 
+/* A fault with signals blocked is fatal. So on a stack in the arena the shim's function, if it is
+ * set, stands in for os_block_signals, and uses the second for the blocking itself. */
+extern os_sigset (*_Atomic os_on_managed_stack)(void);
+os_sigset os_block_signals_anywhere(void);
+
 /* Ends the process with the default action of `signal`. */
 _Noreturn void os_die(int signal);
 

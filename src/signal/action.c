@@ -9,6 +9,7 @@
 _Thread_local struct trap_thread trap_thread;
 struct trap_library trap_library;
 static struct trap_process process = {.lock = {.rank = LOCK_ACTIONS}};
+static _Atomic bool prefers_alternate;
 
 struct trap_process *trap_process(void)
 {
@@ -59,7 +60,7 @@ static void unlock_actions(os_sigset mask)
  * running on one that cannot take a frame, as Erlang's compiled code does. */
 static unsigned long flags_without_handler(void)
 {
-    return SA_RESTART | (trap_process()->on_stack ? SA_ONSTACK : 0);
+    return SA_RESTART | (trap_process()->on_stack || prefers_alternate ? SA_ONSTACK : 0);
 }
 
 /* Installs trap_on_trap with the flags that the kernel acts on before any handler runs. SIGSYS
@@ -94,6 +95,27 @@ void trap_rearm(void)
     arm_owned();
     trap_thread.disarmed = false;
     unlock_actions(mask);
+}
+
+void trap_prefer_alternate(bool preferred)
+{
+    if (atomic_exchange(&prefers_alternate, preferred) != preferred && trap_library.owned)
+        trap_rearm();
+}
+
+bool trap_has_handler(os_sigset signals)
+{
+    for (int signal = 1; signal <= LAST_SIGNAL; signal++) {
+        const struct trap_action action = trap_load_action(signal);
+        if (signals & SIGNAL_BIT(signal) && trap_is_function(&action))
+            return true;
+    }
+    return false;
+}
+
+bool trap_others_use_alternate(void)
+{
+    return trap_process()->on_stack != 0;
 }
 
 static int own(int signal)

@@ -146,19 +146,33 @@ struct offer {
     bool taken;
 };
 
-static trap_handler *_Atomic last_resort;
+static trap_handler *_Atomic first_look, *_Atomic last_resort;
+
+void trap_set_observer(trap_handler *observer)
+{
+    first_look = observer;
+}
 
 void trap_set_rescuer(trap_handler *rescuer)
 {
     last_resort = rescuer;
 }
 
-static void make_offer(void *argument)
+static bool takes(trap_handler *handler, const struct offer *offer)
+{
+    return handler && handler(offer->info, offer->context);
+}
+
+static void offer_fault(void *argument)
 {
     struct offer *const offer = argument;
-    offer->taken = offer->handler(offer->info, offer->context);
-    if (!offer->taken && last_resort && offer->info->si_signo != SIGSYS)
-        offer->taken = last_resort(offer->info, offer->context);
+    offer->taken =
+        takes(first_look, offer) || takes(offer->handler, offer) || takes(last_resort, offer);
+}
+
+static void show_call(void *offer)
+{
+    (void)takes(first_look, offer);
 }
 
 static char *new_stack(void)
@@ -202,10 +216,13 @@ void trap_on_trap(int signal, siginfo_t *info, void *context)
     struct offer offer = {trap_library.handlers[trap_index(signal)], info, context, false};
     if (offer.handler && info->si_code > 0) {
         const int saved_errno = errno;
-        if (signal == SIGSYS)
-            make_offer(&offer);
-        else
-            trap_on_own_stack(make_offer, &offer);
+        if (signal != SIGSYS) {
+            trap_on_own_stack(offer_fault, &offer);
+        } else {
+            if (arena_contains(context))
+                trap_on_own_stack(show_call, &offer);
+            offer.taken = offer.handler(info, context);
+        }
         errno = saved_errno;
     }
     if (!offer.taken)

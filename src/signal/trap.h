@@ -30,6 +30,19 @@ int trap_install(int signal, trap_handler *handler);
 /* Offers `rescuer` each SIGSEGV and SIGBUS that the handler has declined, on the same terms. */
 void trap_set_rescuer(trap_handler *rescuer);
 
+/* Offers `observer` each of those before the handler, and each SIGSYS whose frame is in the arena.
+ * It always runs on a stack of the library's. */
+void trap_set_observer(trap_handler *observer);
+
+/* Whether faults go to the alternate stack even if none of the program's handlers does. */
+void trap_prefer_alternate(bool preferred);
+
+/* Whether the program has, or may have had, a handler for one of these. */
+bool trap_has_handler(os_sigset signals);
+
+/* Whether one of its handlers for a signal other than the three asks for the alternate stack. */
+bool trap_others_use_alternate(void);
+
 /* Calls function(argument) on such a stack. Signals are blocked, and stay so. */
 void trap_on_own_stack(void (*function)(void *), void *argument);
 

@@ -50,3 +50,12 @@ target_compile_options(faults_test PRIVATE -fno-builtin)
 set(faults CASES markers markers_by_vector own_userfaultfd registered_while_in_use)
 test_add(faults COMMAND faults_test ${faults} ${paged} QUIET)
 test_add(faults.native COMMAND faults_test ${faults} ENV TEST_WITHOUT_LIBRARY=1 ENGINES none)
+
+test_program(stacks_test SOURCES preload/escape/stacks_test.c preload/evicted.c)
+target_compile_options(stacks_test PRIVATE -fno-builtin)
+set(stacks CASES goes_deep calls_the_library traps_at_once evicted_between_turns in_another_thread
+  under_own_handlers spare_is_hidden)
+test_add(stacks COMMAND stacks_test ${stacks} ${paged} USERSWAP_SMALL=0 QUIET)
+test_add(stacks.native COMMAND stacks_test ${stacks} ENV TEST_WITHOUT_LIBRARY=1 ENGINES none)
+test_add(stacks COMMAND stacks_test CASES signal_is_lost ${paged} SIGNAL SEGV
+  STDERR "no room on a stack.*USERSWAP_THRESHOLD")

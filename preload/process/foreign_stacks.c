@@ -1,0 +1,99 @@
+/* Stacks in managed memory that a runtime enters by its own assembly, as Boost.Context and SBCL do.
+ * No call names them, so they are known by the stack pointer: at a fault or a trap, or when the
+ * library is about to block signals there. From then on they stay resident. */
+#include "base/log.h"
+#include "guard/keep.h"
+#include "heap/span.h"
+#include "pager/pager.h"
+#include "shim/arch.h"
+#include "shim/shim.h"
+#include "signal/trap.h"
+#include "signals/spares.h"
+
+#define BYTES_BELOW ((size_t)8 << 20) /* the usual RLIMIT_STACK */
+#define BYTES_ABOVE ((size_t)64 << 10)
+#define BYTES_TO_SWITCH 512 /* that it takes to get to a stack of the library's */
+
+/* Returns true if the stack was not known. */
+static bool keep_stack(const char *pointer)
+{
+    const char *const last = pointer - 1;
+    struct region_info region;
+    if (!arena_contains(last) || !pager_query(last, &region) || (char *)region.start > last ||
+        region.kind == REGION_FOREIGN)
+        return false;
+    const struct span *const span = region.kind == REGION_HEAP ? span_of(last) : NULL;
+    if (span) {
+        /* The page at hand may be kept only for a neighbour's sake. */
+        const char *const block = span->run.start + span_index(span, last) * span->size;
+        keep_resident(block, span->size);
+        return !(region.traits & TRAIT_STACK) || block < (char *)region.start;
+    }
+    if (region.traits & TRAIT_STACK)
+        return false;
+    const size_t offset = (size_t)(pointer - (char *)region.start);
+    const size_t below = MIN(offset, BYTES_BELOW);
+    keep_resident(pointer - below, below + MIN(region.size - offset, BYTES_ABOVE));
+    return true;
+}
+
+static void keep_stack_at(void *pointer)
+{
+    (void)keep_stack(pointer);
+}
+
+static os_sigset block_signals_here(void)
+{
+    volatile char margin[BYTES_TO_SWITCH];
+    margin[0] = 0; /* while a fault can still be served */
+    const os_sigset before = os_block_signals_anywhere();
+    if (!(before & SIGNAL_BIT(SIGSEGV)))
+        trap_on_own_stack(keep_stack_at, (void *)margin);
+    return before;
+}
+
+/* The kernel had no room for a signal's frame, and sent SIGSEGV in its place. Our own signals come
+ * again if their instruction is repeated, but one of the program's is lost. */
+static bool make_up_for_loss(ucontext_t *context, bool has_unserved_fault)
+{
+    if (cpu_follows_call(context)) {
+        if (!trap_has_handler(~SIGNAL_BIT(SIGSEGV))) {
+            cpu_repeat_call(context);
+            return true;
+        }
+    } else if (trap_has_handler(SIGNAL_BIT(SIGBUS)) && has_unserved_fault) {
+        return true; /* that handler has kept SIGBUS off the alternate stack */
+    }
+    log_error("a signal found no room on a stack that the program made in paged memory: set "
+              "USERSWAP_SMALL=off and a USERSWAP_THRESHOLD above the size of its stacks");
+    return false;
+}
+
+static bool observe(siginfo_t *info, ucontext_t *context)
+{
+    static _Thread_local const void *last_fault;
+    const bool is_fault = info->si_signo != SIGSYS;
+    const void *const previous = last_fault;
+    if (is_fault)
+        last_fault = cpu_latest_fault(context);
+    if (!trap_on_loan())
+        (void)spares_fill_in(&context->uc_stack); /* which takes effect as the handler returns */
+    const char *const pointer = cpu_stack_pointer(context);
+    const bool stands_in = info->si_signo == SIGSEGV && info->si_code == SI_KERNEL;
+    /* A runtime that takes its signals on an alternate stack needs no more, and in Erlang the
+     * stacks share their blocks with the heap. */
+    if (!arena_contains(pointer) || (is_fault && !stands_in && trap_others_use_alternate() &&
+                                     !spares_include(&context->uc_stack)))
+        return false;
+    const bool unserved = last_fault != previous && !pager_present(last_fault, 1, ACCESS_WRITE);
+    return keep_stack(pointer) && stands_in && make_up_for_loss(context, unserved);
+}
+
+__attribute__((constructor(102))) static void start(void)
+{
+    if (!shim_preloaded())
+        return;
+    os_on_managed_stack = block_signals_here;
+    trap_set_observer(observe);
+    trap_prefer_alternate(true);
+}
