@@ -282,6 +282,7 @@ SHIM_EXPORT int clone(int (*function)(void *), void *stack, int flags, void *arg
         child = fork_end_vfork(child < 0 ? -errno : child, start.state);
     } else {
         fork_note_thread();
+        pager_share_memory();
         /* Descriptors that either side opened later would be missing in the other. */
         if (!(flags & CLONE_FILES) && (!shim_preloaded() || shim_engage()))
             pager_open_swap_file();
@@ -326,6 +327,8 @@ bool fork_syscall(long number, const long args[6], long *result)
         return false;
     }
     const bool returns_here = !(request.flags & CLONE_VM) && !request.stack;
+    if (request.flags & CLONE_VM)
+        pager_share_memory();
     if (returns_here) {
         pin_ids(&pins, request.flags, (void *)request.parent_id, (void *)request.child_id);
         const os_sigset mask = begin_copy();

@@ -16,6 +16,7 @@ void config_set_mode(enum mode mode)
         .moves_runs = fast,
         .batches = fast,
         .elides_zeros = fast,
+        .marks_pages = fast,
         .names_file = !fast,
         .spares_cache = fast || config.io == IO_DIRECT,
         .has_helper = fast || config.preloaded,

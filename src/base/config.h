@@ -46,6 +46,7 @@ struct tuning {
     bool moves_runs;   /* a fault may bring in or open more pages than its own */
     bool batches;      /* victims, slots and file growth come in batches, and I/O is asynchronous */
     bool elides_zeros; /* a page of zeros is not stored, so a fresh one may start dirty */
+    bool marks_pages;  /* guard markers may release pages, in place of MADV_DONTNEED */
     bool names_file;   /* the swap file is <pid>.swap, and never leaves the chosen directory */
     bool spares_cache; /* swap traffic is kept from filling the page cache */
     bool has_helper;   /* there is a helper thread even under a fixed LORM of the process's own */

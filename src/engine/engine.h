@@ -24,6 +24,8 @@ struct view {
     enum presence presence;
 };
 
+#define WITHDRAWN_AND_GONE 1
+
 struct engine {
     const char *name;
     bool splits_mappings;      /* whether each scattered page costs the kernel a mapping */
@@ -38,10 +40,12 @@ struct engine {
     /* Catches writes or stops doing so, where mapping_prot does not; otherwise NULL. */
     int (*write_protect)(char *address, size_t size, bool on);
     /* Fills absent pages from `source`, or with zeros if that is NULL. After any failure but
-     * -ENOTRECOVERABLE they are still absent. */
-    int (*install)(char *address, const char *source, size_t size, struct view view);
-    /* Makes pages fault as absent ones, ahead of engine_discard. */
-    int (*withdraw)(char *address, size_t size, struct view from);
+     * -ENOTRECOVERABLE they are still absent. `alone` promises, here and below, that nothing else
+     * will touch the program's memory until the call returns. */
+    int (*install)(char *address, const char *source, size_t size, struct view view, bool alone);
+    /* Makes pages fault as absent ones. Returns 0 if engine_discard is to follow,
+     * WITHDRAWN_AND_GONE or -errno. */
+    int (*withdraw)(char *address, size_t size, struct view from, bool alone);
 };
 
 extern const struct engine engine_uffd, engine_mprotect;
@@ -58,6 +62,12 @@ int engine_map(char *address, size_t size, int prot, int placement);
 
 /* Changes the view of pages, without filling or discarding any. */
 int engine_change(char *address, size_t size, struct view from, struct view to);
+
+/* Whether absent pages can carry the kernel's guard markers, and so lie in one open mapping with
+ * their dirty neighbours. Each absent page is then either closed or marked, and nobody need know
+ * which. engine_mark marks closed ones, if it can. */
+bool engine_has_markers(void);
+void engine_mark(char *address, size_t size, int prot);
 
 /* Gives up the memory of withdrawn pages. */
 void engine_discard(const struct iovec *ranges, size_t count);

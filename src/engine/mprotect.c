@@ -1,10 +1,16 @@
-/* Page protection alone, for where userfaultfd is refused. Pages are filled while still closed,
- * through /proc/self/mem, or else filled elsewhere and moved into place. */
+/* Page protection, for where userfaultfd is refused. Pages are filled while still closed, through
+ * /proc/self/mem, or else filled elsewhere and moved into place.
+ *
+ * Guard markers (Linux 6.13) spare absent pages their mappings. Neither putting one on a page nor
+ * taking it off is atomic: in between, another thread would find zeros. So the page is closed
+ * meanwhile, unless there is no other thread. */
 #include <string.h>
 
+#include "base/config.h"
 #include "engine/engine.h"
 
 static bool started;
+static bool has_markers; /* stays set in a forked child, which inherits them */
 static bool fills_in_place;
 /* Pieces of a mapping merge again only if they share the kernel's record of their memory. Moved
  * pages and a forked child's do not, so there withdrawn pages get a new mapping. */
@@ -20,9 +26,29 @@ static bool can_write_closed_page(void)
     return works;
 }
 
+/* A sandbox may accept advice that it does not act on. */
+static bool can_mark_page(void)
+{
+    char *const page = os_alloc(PAGE_BYTES);
+    char byte = 1;
+    const bool works = page && os_call(SYS_madvise, page, PAGE_BYTES, MADV_GUARD_INSTALL) == 0 &&
+                       engine_force(page, &byte, 1, true) != 0 &&
+                       os_call(SYS_madvise, page, PAGE_BYTES, MADV_GUARD_REMOVE) == 0 &&
+                       engine_force(page, &byte, 1, true) == 0;
+    os_free(page, PAGE_BYTES);
+    return works;
+}
+
+bool engine_has_markers(void)
+{
+    return has_markers && fills_in_place;
+}
+
 static int start(void)
 {
     fills_in_place = can_write_closed_page();
+    if (!started)
+        has_markers = config.tuning.marks_pages && fills_in_place && can_mark_page();
     pieces_merge = fills_in_place && !started;
     started = true;
     return 0;
@@ -61,15 +87,44 @@ static int install_by_moving(char *address, const char *source, size_t size, int
     return (int)result;
 }
 
-static int install(char *address, const char *source, size_t size, struct view view)
+static int open_prot(int prot)
+{
+    return mapping_prot((struct view){prot, DIRTY});
+}
+
+/* Closes absent pages, and takes off what markers they have. */
+static int unmark(char *address, size_t size)
+{
+    const long error = os_call(SYS_mprotect, address, size, PROT_NONE);
+    return (int)(error ? error : os_call(SYS_madvise, address, size, MADV_GUARD_REMOVE));
+}
+
+static int install_alone(char *address, const char *source, size_t size, int prot)
+{
+    long error = os_call(SYS_mprotect, address, size, prot); /* mostly it is so already */
+    if (!error)
+        error = os_call(SYS_madvise, address, size, MADV_GUARD_REMOVE);
+    if (error)
+        return os_call(SYS_mprotect, address, size, PROT_NONE) ? -ENOTRECOVERABLE : (int)error;
+    if (size > PAGE_BYTES)
+        os_call(SYS_madvise, address, size, MADV_POPULATE_WRITE); /* only saves faults */
+    memcpy(address, source, size);
+    return 0;
+}
+
+static int install(char *address, const char *source, size_t size, struct view view, bool alone)
 {
     const int prot = mapping_prot(view);
     if (source && !fills_in_place)
         return install_by_moving(address, source, size, prot);
+    if (alone && source && prot == PROT_READ_WRITE)
+        return install_alone(address, source, size, prot);
+    int error = has_markers ? unmark(address, size) : 0;
+    if (error)
+        return error;
 
     /* For zeros one page is enough: writing it before the mapping splits makes the pieces share
      * that record. */
-    int error = 0;
     if (fills_in_place)
         error = engine_force(address, (char *)(source ? source : engine_zeros()),
                              source ? size : PAGE_BYTES, true);
@@ -84,12 +139,36 @@ static int install(char *address, const char *source, size_t size, struct view v
     return 0;
 }
 
-static int withdraw(char *address, size_t size, struct view from)
+/* Returns whether the pages are marked, and so have lost their memory. */
+static bool mark(char *address, size_t size, int present_prot, int prot)
 {
+    if (os_call(SYS_madvise, address, size, MADV_GUARD_INSTALL) != 0)
+        return false;
+    if (present_prot != open_prot(prot)) /* failing only leaves them a mapping of their own */
+        os_call(SYS_mprotect, address, size, open_prot(prot));
+    return true;
+}
+
+void engine_mark(char *address, size_t size, int prot)
+{
+    mark(address, size, PROT_NONE, prot);
+}
+
+static int withdraw(char *address, size_t size, struct view from, bool alone)
+{
+    const bool marks = engine_has_markers() && size < CHUNK_BYTES;
+    if (marks && alone && mark(address, size, mapping_prot(from), from.prot))
+        return WITHDRAWN_AND_GONE;
     const int error = engine_change(address, size, from, (struct view){from.prot, ABSENT});
-    if (!error && !pieces_merge)
+    if (marks && alone) /* the attempt may have taken some of them */
+        engine_insist(error, address);
+    if (error)
+        return error;
+    if (marks && mark(address, size, PROT_NONE, from.prot))
+        return WITHDRAWN_AND_GONE;
+    if (!pieces_merge)
         engine_map(address, size, from.prot, MAP_FIXED); /* failing leaves them closed, unmerged */
-    return error;
+    return 0;
 }
 
 const struct engine engine_mprotect = {

@@ -80,8 +80,9 @@ static int write_protect(char *address, size_t size, bool on)
     return 0;
 }
 
-static int install(char *address, const char *source, size_t size, struct view view)
+static int install(char *address, const char *source, size_t size, struct view view, bool alone)
 {
+    (void)alone;
     for (size_t done = 0, step = source ? size : ENGINE_ZEROS_BYTES; done < size;) {
         step = MIN(step, size - done);
         struct uffdio_copy request = {
@@ -103,8 +104,9 @@ static int install(char *address, const char *source, size_t size, struct view v
     return 0;
 }
 
-static int withdraw(char *address, size_t size, struct view from)
+static int withdraw(char *address, size_t size, struct view from, bool alone)
 {
+    (void)alone;
     return engine_change(address, size, from, (struct view){from.prot, ABSENT});
 }
 

@@ -3,6 +3,7 @@
 #include "base/config.h"
 #include "pager/fetch/stream.h"
 #include "pager/monitor/observe.h"
+#include "pager/monitor/writes.h"
 #include "pager/page/barrier.h"
 #include "pager/page/carrier.h"
 #include "pager/page/mappings.h"
@@ -44,7 +45,7 @@ static struct window dirtying_window(page_t page, page_t end, page_state state)
 {
     struct window window = window_of(page, page + 1);
     if (config.tuning.moves_runs && !(state & (PAGE_FILE | PAGE_HIDDEN))) {
-        if (chunk_of(page)->resident >= CHUNK_PAGES - CHUNK_PAGES / 8)
+        if (chunk_of(page)->resident >= CHUNK_PAGES - CHUNK_PAGES / 8 && writes_fill_chunks())
             return window_of(chunk_start(page), chunk_end(page));
         uint32_t behind = 0, above = 0;
         while (behind < CHUNK_PAGES && (page_peek(page - behind - 1) & PAGE_DIRTY))
@@ -114,8 +115,7 @@ static bool open_page(page_t page, page_t end, page_state state, enum access acc
     if ((state & PAGE_HIDDEN) && observe_whole_chunk(page))
         wish = window_of(chunk_start(page), chunk_end(page));
     struct window got = window_of(page, page + 1);
-    while (got.end < wish.end && page_try_claim(got.end, PAGE_SETTLED, state))
-        got.end++;
+    got.end += pages_try_claim_run(got.end, wish.end, state);
     while (got.start > wish.start && page_try_claim(got.start - 1, PAGE_SETTLED, state))
         got.start--;
 
@@ -263,6 +263,8 @@ bool fault_handle(siginfo_t *info, ucontext_t *context)
     const page_state before = page_peek(page);
     const enum resolution resolution = resolve_with_earlier(page, access);
     bool ours = resolution != DENIED;
+    if (!ours && info->si_signo == SIGSEGV && (page_peek(page) & PAGE_MAPPED))
+        info->si_code = SEGV_ACCERR; /* a guard marker says that nothing is mapped */
     if (!ours) /* the program's protection changed meanwhile: it is owed a SIGSEGV, not this */
         ours = info->si_signo == SIGBUS && (page_peek(page) & PAGE_MAPPED);
     else if (state_is_ready(before, access))

@@ -11,6 +11,7 @@
 #include "pager/page/barrier.h"
 #include "pager/page/carrier.h"
 #include "pager/page/room.h"
+#include "pager/page/solitude.h"
 #include "pager/page/transfer.h"
 #include "pager/pager.h"
 #include "pager/reclaim/daemon.h"
@@ -184,6 +185,7 @@ static void restore_child(void)
     const struct engine *const parents = engine;
     engine_after_fork();
     keep_open_start(start_has_shim());
+    solitude_start(start_has_shim());
     stats_set_engine(engine->name);
     if (engine != parents)
         close_all_but_stacks();

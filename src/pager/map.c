@@ -61,10 +61,10 @@ int map_drop_memory(page_t page, uint32_t count)
         chunk_of(page)->huge = false;
         return engine_map(range.iov_base, range.iov_len, (int)(state & PAGE_PROT), MAP_FIXED);
     }
-    const int error = engine->withdraw(range.iov_base, range.iov_len, state_view(state));
-    if (!error)
+    const int result = engine->withdraw(range.iov_base, range.iov_len, state_view(state), false);
+    if (result == 0)
         engine_discard(&range, 1);
-    return error;
+    return MIN(result, 0);
 }
 
 void map_forget_contents(page_t page, uint32_t count)

@@ -8,6 +8,7 @@
 #include "pager/fault.h"
 #include "pager/monitor/observe.h"
 #include "pager/page/barrier.h"
+#include "pager/page/solitude.h"
 #include "pager/page/transfer.h"
 #include "pager/reclaim/daemon.h"
 #include "pager/reclaim/reclaim.h"
@@ -31,6 +32,11 @@ static void (*_Atomic shim_on_map)(void);
 void pager_set_shim(void (*on_map)(void))
 {
     shim_on_map = on_map;
+}
+
+void pager_share_memory(void)
+{
+    solitude_end();
 }
 
 bool start_has_shim(void)
@@ -76,6 +82,7 @@ static int start(void)
     if (error)
         return error;
     keep_open_start(start_has_shim());
+    solitude_start(start_has_shim());
     static const struct budget_pager callbacks = {allowance, follow_allowance, daemon_start_helper};
     const uint64_t initial = budget_initial(&callbacks);
     stats_set_engine(engine->name);

@@ -22,6 +22,9 @@ bool pager_started(void);
  * in place for the first. The shim brackets fork itself, and wraps `close`. */
 void pager_set_shim(void (*on_map)(void));
 
+/* Before a process that is not one of our threads starts to run in this address space. */
+void pager_share_memory(void);
+
 /* Writes mapped files back, removes a named swap file and reports statistics. Regions stay usable
  * afterwards. The core arranges for this at normal exit; it may be called more than once. */
 void pager_exit(void);

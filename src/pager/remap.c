@@ -77,7 +77,7 @@ static void copy_memory(page_t from, page_t to, uint32_t count, page_state state
         int error = engine_change(source.iov_base, source.iov_len, state_view(state), readable);
         if (!error)
             error = engine->install(target, source.iov_base, source.iov_len,
-                                    state_view(state & ~(page_state)PAGE_HIDDEN));
+                                    state_view(state & ~(page_state)PAGE_HIDDEN), false);
         if (!error)
             error = engine_change(source.iov_base, source.iov_len, readable,
                                   state_view(state & PAGE_ATTRIBUTES));

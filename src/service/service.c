@@ -161,6 +161,16 @@ bool service_running(void)
     return thread_is_running(&thread);
 }
 
+uint32_t service_thread_id(void)
+{
+    return thread.live_id;
+}
+
+bool service_is_caller(void)
+{
+    return !os_may_open();
+}
+
 static bool in_borrowed_memory(void)
 {
     return process != 0 && process != os_call(SYS_getpid);

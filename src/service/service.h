@@ -27,6 +27,8 @@ void service_add(service_task *task);
  * refuses a thread the program goes on without, and a later call tries again. */
 void service_start(void);
 bool service_running(void);
+uint32_t service_thread_id(void); /* 0 unless it runs */
+bool service_is_caller(void);
 
 /* Runs every task at once. */
 void service_wake(void);

@@ -1,5 +1,6 @@
 #include "stats/report.h"
 
+#include "os/cpu.h"
 #include "stats/access_time.h"
 
 void stats_set_peak_rss(struct stats_record *record, uint64_t rss, uint64_t peak_resident)
@@ -65,6 +66,9 @@ static void add_figures(struct text *text, const struct stats_record *record)
     add_traffic(text, "swapped", counts->swap_write_bytes, counts->swap_read_bytes);
     if (counts->file_write_bytes || counts->file_read_bytes)
         add_traffic(text, "mapped files", counts->file_write_bytes, counts->file_read_bytes);
+    if (counts->wasted_read_ahead_pages)
+        text_add(text, "  read in vain   about %s\n",
+                 text_bytes(counts->wasted_read_ahead_pages * PAGE_BYTES).text);
     if (counts->write_errors)
         text_add(text, "  failed writes  %lu\n", (uint64_t)counts->write_errors);
     text_add(text, "  stalled        %s in %lu faults\n", text_duration(counts->stall_ns).text,

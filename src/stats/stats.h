@@ -23,9 +23,10 @@
     COUNTER(peak_resident_bytes)                                                                   \
     COUNTER(over_limit_bytes) /* the largest excess over the LORM */                               \
     COUNTER(over_limit_events)                                                                     \
-    COUNTER(faults)       /* that brought pages in */                                              \
-    COUNTER(dirty_faults) /* first writes to a clean page */                                       \
-    COUNTER(soft_faults)  /* references noted for the policy */                                    \
+    COUNTER(faults)                  /* that brought pages in */                                   \
+    COUNTER(dirty_faults)            /* first writes to a clean page */                            \
+    COUNTER(soft_faults)             /* references noted for the policy */                         \
+    COUNTER(wasted_read_ahead_pages) /* an estimate */                                             \
     COUNTER(pages_loaded)                                                                          \
     COUNTER(evictions) /* pages */                                                                 \
     COUNTER(huge_frames_moved)                                                                     \

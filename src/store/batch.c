@@ -94,18 +94,21 @@ static void assign_slots(struct store_batch *batch)
 
 static void plan_writes(struct store_batch *batch)
 {
-    for (struct store_item *item = batch->items; item < batch->items + batch->count; item++) {
-        if (item->page.record && config.tuning.elides_zeros && is_zero(item->page.data)) {
-            store_forget(item->page.record, 1);
+    sum_pages(batch);
+    for (uint32_t i = 0; i < batch->count; i++) {
+        struct store_item *const item = &batch->items[i];
+        struct store_record *const record = item->page.record;
+        if (!record)
+            continue;
+        if (store_holds(record))
+            item->news = record->sum == batch->scratch[i] ? STORE_UNCHANGED : STORE_CHANGED;
+        record->sum = batch->scratch[i];
+        if (config.tuning.elides_zeros && is_zero(item->page.data)) {
+            store_forget(record, 1);
             item->request = NO_REQUEST;
         }
     }
     assign_slots(batch);
-    sum_pages(batch);
-    for (uint32_t i = 0; i < batch->count; i++) {
-        if (goes_by_slot(&batch->items[i]))
-            batch->items[i].page.record->sum = batch->scratch[i];
-    }
 }
 
 static void plan(struct store_batch *batch)

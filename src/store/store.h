@@ -37,6 +37,14 @@ struct store_page {
 
 #define STORE_BATCH_PAGES IO_BATCH_PAGES
 
+/* How a page that was written compares with what the store had. It goes by the checksum, so it is
+ * evidence and no proof. */
+enum store_news {
+    STORE_NEW,
+    STORE_CHANGED,
+    STORE_UNCHANGED,
+};
+
 /* Its fields are the store's too. */
 struct store_batch {
     bool planned;
@@ -45,6 +53,7 @@ struct store_batch {
         struct store_page page;
         uint16_t request;
         int16_t error;
+        enum store_news news;
     } items[STORE_BATCH_PAGES];
     uint32_t scratch[STORE_BATCH_PAGES];
     struct io_batch io;
@@ -66,6 +75,11 @@ int store_complete(struct store_batch *batch);
 static inline int store_error(const struct store_batch *batch, uint16_t number)
 {
     return batch->items[number].error;
+}
+
+static inline enum store_news store_news(const struct store_batch *batch, uint16_t number)
+{
+    return batch->items[number].news;
 }
 
 /* Whether a complete batch has shown that the disk can be written. */

@@ -56,9 +56,9 @@ bool absorb_chunk(struct transfer *transfer)
         /* The resident pages may have gone with the attempt, but the carrier has them all. */
         char *const address = page_address(first);
         engine_insist(engine_map(address, CHUNK_BYTES, PROT_READ_WRITE, MAP_FIXED), address);
-        engine_insist(
-            engine->install(address, transfer->carrier->data, CHUNK_BYTES, state_view(settled)),
-            address);
+        engine_insist(engine->install(address, transfer->carrier->data, CHUNK_BYTES,
+                                      state_view(settled), false),
+                      address);
         carrier_discard(transfer->carrier);
     }
     transfer->carrier = NULL;

@@ -7,8 +7,10 @@
 #include "base/log.h"
 #include "pager/fetch/absorb.h"
 #include "pager/monitor/observe.h"
+#include "pager/monitor/writes.h"
 #include "pager/page/carrier.h"
 #include "pager/page/mappings.h"
+#include "pager/page/solitude.h"
 #include "pager/reclaim/reclaim.h"
 #include "pager/reclaim/relief.h"
 #include "pager/reclaim/resident.h"
@@ -102,13 +104,15 @@ static uint32_t install(struct transfer *transfer, int *error)
     const page_state settled = (*state_of(transfer->pages[0]) & PAGE_ATTRIBUTES) | PAGE_RESIDENT |
                                (transfer->writable ? PAGE_DIRTY : 0);
     const struct view view = state_view(settled);
+    const bool alone =
+        transfer->stored && transfer->writable && !is_whole(transfer) && solitude_holds();
     uint32_t done = 0;
     while (done < transfer->count) {
         const page_t page = transfer->pages[done];
         const uint32_t count = transfer_alike(transfer, done);
         const char *const source = transfer->stored ? buffer_of(transfer, done) : NULL;
         if (!is_whole(transfer))
-            *error = engine->install(page_address(page), source, count * PAGE_BYTES, view);
+            *error = engine->install(page_address(page), source, count * PAGE_BYTES, view, alone);
         else if (carrier_place(transfer->carrier, page, view.presence))
             transfer->carrier = NULL;
         else
@@ -147,6 +151,17 @@ static int finish(struct transfer *transfer)
     return error;
 }
 
+static bool starts_dirty(const struct transfer *transfer, enum access access, bool faulted_alone)
+{
+    if (*state_of(transfer->pages[0]) & PAGE_FILE) /* it gets back only what was really written */
+        return access == ACCESS_WRITE && faulted_alone;
+    if (access == ACCESS_WRITE || !transfer->stored) /* zeros cost nothing to write, if elided */
+        return access == ACCESS_WRITE || config.tuning.elides_zeros;
+    /* With markers, a clean page is the only kind that costs mappings. */
+    return config.tuning.moves_runs && !transfer->completes &&
+           (writes_follow_reads() || (engine_has_markers() && mappings_are_many()));
+}
+
 /* Gets room for the claimed pages and plans their reads, or else gives everything back. */
 static bool prepare(struct transfer *transfer, enum access access, bool insist)
 {
@@ -155,13 +170,7 @@ static bool prepare(struct transfer *transfer, enum access access, bool insist)
         transfer_put(transfer);
         return false;
     }
-    /* Fresh pages cost nothing to treat as dirty, since zeros are not stored. A mapped file gets
-     * back only what was really written. */
-    if (*state_of(transfer->pages[0]) & PAGE_FILE)
-        transfer->writable = access == ACCESS_WRITE && insist;
-    else
-        transfer->writable =
-            access == ACCESS_WRITE || (!transfer->stored && config.tuning.elides_zeros);
+    transfer->writable = starts_dirty(transfer, access, insist);
     transfer->finish = NULL;
     plan_reads(transfer);
     return true;
@@ -170,6 +179,8 @@ static bool prepare(struct transfer *transfer, enum access access, bool insist)
 bool load_pages(page_t page, struct window window, enum access access)
 {
     static _Thread_local uint32_t failures;
+    if (window_pages(window) < CHUNK_PAGES || window.skip != 0)
+        mappings_before_scatter(page);
     if (!page_try_claim(page, PAGE_MAPPED | PAGE_RESIDENT, PAGE_MAPPED))
         return false;
     struct transfer *const transfer = transfer_get(INBOUND);

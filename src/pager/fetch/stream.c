@@ -2,8 +2,10 @@
 
 #include <stdlib.h>
 
+#include "base/odds.h"
 #include "pager/page/carrier.h"
 #include "pager/page/room.h"
+#include "stats/stats.h"
 
 enum {
     GUESSES = 16,
@@ -11,6 +13,7 @@ enum {
     LONGEST_STRIDE = 16, /* beyond this, reading the pages in between costs more than it saves */
     FIRST_WINDOW = 16,
     GROWTH = 4,
+    WARY_WINDOW = 4,                /* the first, while read-ahead is not paying */
     LONGEST_SKIP = 8 * CHUNK_PAGES, /* over pages that were resident already */
     LONGEST_LEAP = 4096,            /* a longer stride that is still followed, page by page */
     FIRST_LEAPS = 8,
@@ -18,6 +21,11 @@ enum {
     BURST = 16,      /* scattered faults in one chunk */
     RECENT = 64,     /* stream faults */
     ODDS = 8,        /* against a fault having continued a stream by chance */
+    MEMORY_PAGES = 64 * CHUNK_PAGES, /* of read-ahead, that the verdict on it rests on */
+    PROBE_PAGES = 8,                 /* that a burst leaves out, to see whether they are wanted */
+    MEMORY_PROBES = 32 * PROBE_PAGES,
+    PROBE_EVERY = 4,  /* bursts, while those pay */
+    RETRY_EVERY = 16, /* chances for one, while they do not */
 };
 
 /* For a guess that is used up: as far beyond the arena as, wrapping round, it is before it. */
@@ -33,6 +41,9 @@ struct stream {
     int32_t direction; /* 0: unused */
     page_t edge;       /* the last page brought in, in that direction */
     uint32_t stride, size, depth;
+    uint32_t passed;         /* pages, from its start to the edge */
+    uint32_t fetched;        /* what the last window read beyond the faulting page */
+    uint32_t risked;         /* likewise, with the windows ahead of it */
     uint32_t scattered_then; /* scattered_faults at its last use */
     uint64_t used_at;
 };
@@ -45,6 +56,31 @@ static uint64_t now;
 static uint32_t scattered_faults;
 static uint32_t displaced; /* pages that streams have pushed out, and bursts not yet brought back */
 static uint32_t displaced_at; /* scattered_faults when that last changed */
+
+/* A stream that reaches the end of a window has used it. One that ends has wasted the rest. */
+static struct odds stream_odds;
+static struct odds probe_odds;
+static uint32_t burst_chances;
+
+static bool streams_pay(void)
+{
+    return odds_at_least(&stream_odds, 7, 8);
+}
+
+static void end_stream(struct stream *stream)
+{
+    odds_add(&stream_odds, 0, stream->risked, MEMORY_PAGES);
+    stats->wasted_read_ahead_pages += stream->risked;
+    *stream = (struct stream){0};
+}
+
+static uint32_t count_stored(struct window window)
+{
+    uint32_t count = 0;
+    for (page_t page = window.start; page < window.end; page += window.skip + 1)
+        count += chunk_find(page) && !(*state_of(page) & PAGE_RESIDENT) && page_is_stored(page);
+    return count;
+}
 
 static bool is_resident(page_t page)
 {
@@ -83,13 +119,24 @@ static bool may_be_chance(const struct stream *stream, page_t page)
 /* Returns false if the stream has ended. */
 static bool resize(struct stream *stream, page_t page, bool fresh)
 {
-    if (!may_be_chance(stream, page))
-        stream->size *= fresh ? GROWTH * GROWTH : GROWTH;
-    else if (stream->size > FIRST_WINDOW)
+    const bool by_chance = may_be_chance(stream, page);
+    if (by_chance && stream->size <= FIRST_WINDOW) {
+        end_stream(stream);
+        return false;
+    }
+    const uint32_t used = by_chance ? 0 : stream->fetched;
+    odds_add(&stream_odds, used, stream->fetched - used, MEMORY_PAGES);
+    stats->wasted_read_ahead_pages += stream->fetched - used;
+    displaced = MIN(displaced + (by_chance ? 0 : stream->size), room.allowance);
+    displaced_at = scattered_faults;
+    stream->passed = by_chance ? 0 : MIN(stream->passed + stream->size, MEMORY_PAGES);
+    if (by_chance)
         stream->size = MAX(stream->size / GROWTH, FIRST_WINDOW);
-    else
-        *stream = (struct stream){0};
-    return stream->direction != 0;
+    else if (fresh || streams_pay())
+        stream->size *= fresh ? GROWTH * GROWTH : GROWTH;
+    else /* it risks half of what it has proved */
+        stream->size = MAX(stream->size, stream->passed / 2);
+    return true;
 }
 
 /* A stride of between one page and two lands now on the next page, and now on the one after. */
@@ -127,7 +174,10 @@ static struct stream *find_stream(page_t page, bool fresh)
     if (step == 0)
         return NULL;
     const uint32_t stride = (uint32_t)abs(step);
-    const uint32_t size = stride > LONGEST_STRIDE ? FIRST_LEAPS : MAX(FIRST_WINDOW, 4 * stride);
+    const uint32_t wide =
+        fresh || streams_pay() ? MAX(FIRST_WINDOW, 4 * stride) : MAX(WARY_WINDOW, stride + 1);
+    const uint32_t size = stride > LONGEST_STRIDE ? FIRST_LEAPS : wide;
+    end_stream(oldest);
     *oldest = (struct stream){.direction = step > 0 ? 1 : -1, .stride = stride, .size = size};
     return oldest;
 }
@@ -176,8 +226,10 @@ static void advance(struct stream *stream, page_t page, bool fresh, struct advic
     const uint32_t largest = MIN(unit, share);
     const bool full_grown = stream->size > largest;
     stream->size = MIN(stream->size, largest);
+    const uint32_t earned = streams_pay() ? STREAM_MOST_AHEAD : stream->passed / unit / 4;
     if (full_grown)
-        stream->depth = MIN(MIN(stream->depth + 1, STREAM_MOST_AHEAD), share / unit / 2);
+        stream->depth =
+            MIN(MIN(stream->depth + 1, MIN(earned, STREAM_MOST_AHEAD)), share / unit / 2);
     advice->now = window_from(stream, page);
     stream->edge = far_edge(stream, advice->now);
     page_t edge = stream->edge;
@@ -208,28 +260,66 @@ static bool is_burst(struct chunk *chunk)
     if (++chunk->burst_faults < BURST || missing > displaced + spare)
         return false;
     chunk->burst_faults = 0;
+    return true;
+}
+
+static struct window probe_of(page_t page)
+{
+    return window_of(chunk_end(page) - PROBE_PAGES, chunk_end(page));
+}
+
+/* Nothing shows whether a burst's pages are used, so some bursts leave a few out. Those count as
+ * wrong guesses until they fault. */
+static struct window burst(page_t page)
+{
+    struct chunk *const chunk = chunk_of(page);
+    struct window window = window_of(chunk_start(page), chunk_end(page));
+    const uint32_t right = probe_odds.right, probed = right + probe_odds.wrong;
+    const bool pays = probed < MEMORY_PROBES / 4 || odds_at_least(&probe_odds, 1, 4);
+    chunk->probed =
+        ++burst_chances % (pays ? PROBE_EVERY : RETRY_EVERY) == 0 && page < probe_of(page).start;
+    if (!pays && !chunk->probed)
+        return window_of(page, page + 1);
+    if (chunk->probed) {
+        window.end = probe_of(page).start;
+        odds_add(&probe_odds, 0, count_stored(probe_of(page)), MEMORY_PROBES);
+    }
+    const uint32_t missing = count_stored(window);
+    stats->wasted_read_ahead_pages += probed ? missing - missing * right / probed : 0;
     displaced -= MIN(displaced, missing);
     displaced_at = scattered_faults;
-    return true;
+    return window;
+}
+
+static void note_probe(page_t page)
+{
+    struct chunk *const chunk = chunk_of(page);
+    chunk->probed &= chunk->resident >= CHUNK_PAGES - PROBE_PAGES; /* or the burst has gone again */
+    if (chunk->probed && page >= probe_of(page).start && probe_odds.wrong != 0) {
+        probe_odds.wrong--;
+        probe_odds.right++;
+    }
 }
 
 struct advice stream_advise(page_t page, bool fresh)
 {
     struct advice advice = {.now = window_of(page, page + 1)};
     lock_acquire(&lock);
+    note_probe(page);
     struct stream *const stream = find_stream(page, fresh);
-    if (stream)
+    if (stream) {
+        if (stream->stride > LONGEST_STRIDE)
+            advice.now = leap(stream, page, fresh);
+        else
+            advance(stream, page, fresh, &advice);
         stream->scattered_then = scattered_faults;
-    else
+        stream->risked = stream->fetched = MAX(count_stored(advice.now), 1) - 1;
+        for (uint32_t i = 0; i < advice.ahead_count; i++)
+            stream->risked += window_pages(advice.ahead[i]);
+    } else {
         scattered_faults++;
-    if (stream && stream->stride > LONGEST_STRIDE) {
-        advice.now = leap(stream, page, fresh);
-    } else if (stream) {
-        advance(stream, page, fresh, &advice);
-        displaced = MIN(displaced + advice.now.end - advice.now.start, room.allowance);
-        displaced_at = scattered_faults;
-    } else if (carrier_unit() == CHUNK_PAGES && !fresh && is_burst(chunk_of(page))) {
-        advice.now = window_of(chunk_start(page), chunk_end(page));
+        if (carrier_unit() == CHUNK_PAGES && !fresh && is_burst(chunk_of(page)))
+            advice.now = burst(page);
     }
     lock_release(&lock);
     return advice;

@@ -170,6 +170,7 @@ bool carrier_place(struct carrier *carrier, page_t first, enum presence presence
     if (engine_move_in(page_address(first), carrier->data, presence) < 0)
         return false;
     chunk_of(first)->huge = true;
+    chunk_of(first)->marked = false;
     set_unmerged(chunk_of(first), true);
     stats->huge_frames_moved++;
     push(&empty, carrier);
@@ -204,9 +205,7 @@ void carrier_tidy(page_t page)
     if (!chunk->unmerged || chunk->resident != 0)
         return;
     const page_t first = chunk_start(page);
-    uint32_t count = 0;
-    while (count < CHUNK_PAGES && page_try_claim(first + count, PAGE_SETTLED, PAGE_PLAIN))
-        count++;
+    const uint32_t count = pages_try_claim_run(first, chunk_end(first), PAGE_PLAIN);
     if (count == CHUNK_PAGES)
         engine_insist(engine_map(page_address(first), CHUNK_BYTES, PROT_READ_WRITE, MAP_FIXED),
                       page_address(first));

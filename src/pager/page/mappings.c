@@ -10,7 +10,7 @@
 static struct lock lock = {.rank = LOCK_MAPPINGS}; /* held by the one thread that counts */
 static _Atomic uint32_t splits;                    /* since the last count */
 static _Atomic uint32_t allowed;                   /* splits until the next; 0 before the first */
-static _Atomic bool crowded;
+static _Atomic bool crowded, many;
 static uint32_t programs_own; /* lock; mappings in the arena that eviction does not remove */
 
 uint32_t mappings_kernel_limit(void)
@@ -43,6 +43,36 @@ bool mappings_have_room(void)
     if (crowded)
         splits++; /* so that a count comes round again */
     return !crowded && (!count_is_due() || splits < allowed + mappings_kernel_limit() / 16);
+}
+
+bool mappings_are_many(void)
+{
+    return many;
+}
+
+void mappings_mark_chunk(page_t page)
+{
+    const page_t end = chunk_end(page);
+    chunk_of(page)->marked = true;
+    page = chunk_start(page);
+    for (uint32_t count = 0; page < end; page += MAX(count, 1)) {
+        const page_state state = *state_of(page) & PAGE_ATTRIBUTES;
+        count = state & PAGE_PROT ? pages_try_claim_run(page, end, state) : 0;
+        if (count == 0)
+            continue;
+        engine_mark(page_address(page), count * PAGE_BYTES, (int)(state & PAGE_PROT));
+        pages_release(page, count, state);
+    }
+}
+
+/* A chunk that has emptied may have been mapped anew. One page alone is not worth marking for. */
+void mappings_before_scatter(page_t page)
+{
+    struct chunk *const chunk = chunk_of(page);
+    if (chunk->resident == 0)
+        chunk->marked = false;
+    else if (!chunk->marked && engine_has_markers())
+        mappings_mark_chunk(page);
 }
 
 struct census {
@@ -106,6 +136,7 @@ void mappings_count(bool now, mappings_relief *relieve)
             }
         }
         crowded = spare < margin;
+        many = ours - programs_own > margin;
         allowed = (uint32_t)((MAX(spare, 0) + margin) / 2);
         splits = 0;
     }

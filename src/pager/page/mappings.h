@@ -4,8 +4,7 @@
 #ifndef USERSWAP_PAGER_PAGE_MAPPINGS_H
 #define USERSWAP_PAGER_PAGE_MAPPINGS_H
 
-#include <stdbool.h>
-#include <stdint.h>
+#include "pager/page/page.h"
 
 uint32_t mappings_kernel_limit(void);
 
@@ -14,6 +13,15 @@ void mappings_note_split(void);
 
 /* Whether there is room for splits that we can do without. */
 bool mappings_have_room(void);
+
+/* Whether there are enough of them to be a burden: the kernel's memory for them counts against a
+ * container's limit. */
+bool mappings_are_many(void);
+
+/* With guard markers: marks a chunk's absent pages, so that they merge with their neighbours. The
+ * second does so when it is due, before part of the page's chunk is loaded. */
+void mappings_mark_chunk(page_t page);
+void mappings_before_scatter(page_t page);
 
 /* Removes about that many mappings. Returns false if it can do no more. */
 typedef bool mappings_relief(uint32_t wanted);

@@ -54,6 +54,14 @@ bool page_try_claim(page_t page, page_state mask, page_state value)
     return false;
 }
 
+uint32_t pages_try_claim_run(page_t page, page_t end, page_state settled)
+{
+    uint32_t count = 0;
+    while (page + count < end && page_try_claim(page + count, PAGE_SETTLED, settled))
+        count++;
+    return count;
+}
+
 uint32_t pages_alike(page_t page, page_t end, page_state mask)
 {
     const _Atomic page_state *const states = state_of(page);

@@ -51,9 +51,11 @@ struct chunk {
     _Atomic uint8_t history[CHUNK_PAGES];       /* working_set.c */
     struct store_file *file; /* of its PAGE_FILE pages; such regions start on a chunk */
     page_t file_start;
-    uint32_t burst_start, burst_faults; /* stream.c's */
+    uint32_t burst_start, burst_faults; /* stream.c's, as is the next */
+    bool probed;
     _Atomic uint32_t resident;
     _Atomic bool huge;     /* probably one huge page; only a hint */
+    _Atomic bool marked;   /* its absent pages have guard markers; a hint too */
     _Atomic bool unmerged; /* has a mapping of its own, left by a carrier */
 };
 
@@ -163,6 +165,10 @@ page_t chunk_next(page_t page, page_t end);
 
 /* Sets BUSY if it was clear and (state & mask) == value. */
 bool page_try_claim(page_t page, page_state mask, page_state value);
+
+/* Claims pages from this one on, before `end`, while their settled state is that. Returns how many.
+ */
+uint32_t pages_try_claim_run(page_t page, page_t end, page_state settled);
 
 /* How many pages from this one, before `end` and in its chunk, agree under `mask`. */
 uint32_t pages_alike(page_t page, page_t end, page_state mask);

@@ -36,7 +36,7 @@ struct transfer *transfer_get(enum direction direction)
     transfer->direction = direction;
     transfer->count = 0;
     transfer->carrier = NULL;
-    transfer->completes = false;
+    transfer->completes = transfer->alone = false;
     store_begin(&transfer->batch, direction == OUTBOUND);
     return transfer;
 }
@@ -152,9 +152,5 @@ uint32_t pages_claim_run(page_t page, page_t end)
     do
         state = page_wait(page) & PAGE_SETTLED;
     while (!page_try_claim(page, PAGE_SETTLED, state));
-    uint32_t count = 1;
-    end = MIN(end, chunk_end(page));
-    while (page + count < end && page_try_claim(page + count, PAGE_SETTLED, state))
-        count++;
-    return count;
+    return 1 + pages_try_claim_run(page + 1, MIN(end, chunk_end(page)), state);
 }

@@ -22,7 +22,8 @@ struct transfer {
     bool completes;          /* inbound: with the resident pages, these make up a whole chunk */
     bool stored;             /* inbound: some page is not known to be zeros */
     bool writable;           /* inbound */
-    char *page;              /* one page of staging */
+    bool alone; /* outbound: no other thread runs until it ends, so pages need no protecting */
+    char *page; /* one page of staging */
     struct transfer *next;
     page_t pages[TRANSFER_PAGES];
     uint16_t item[TRANSFER_PAGES]; /* outbound: each page's number in the batch */

@@ -28,7 +28,7 @@ static uint64_t run_periodically(uint64_t now_ns)
 void daemon_start_helper(void)
 {
     static _Atomic long prepared_in; /* a process id */
-    if (service_running() || !os_may_open())
+    if (service_running())
         return;
     const long process = os_call(SYS_getpid);
     if (prepared_in != process) { /* the helper cannot open the swap file itself */

@@ -3,9 +3,11 @@
 #include "base/config.h"
 #include "base/log.h"
 #include "engine/keep_open.h"
+#include "pager/monitor/writes.h"
 #include "pager/page/carrier.h"
 #include "pager/page/mappings.h"
 #include "pager/page/room.h"
+#include "pager/page/solitude.h"
 #include "pager/reclaim/resident.h"
 #include "pager/reclaim/save.h"
 #include "stats/stats.h"
@@ -43,8 +45,8 @@ static void mark_absent(page_t page, uint32_t count)
 static bool recycle_carrier(const struct transfer *transfer)
 {
     const page_t first = transfer->pages[0];
-    if (transfer->count != CHUNK_PAGES || page_index(first) != 0 || !chunk_of(first)->huge ||
-        transfer->pages[CHUNK_PAGES - 1] != first + CHUNK_PAGES - 1 ||
+    if (transfer->alone || transfer->count != CHUNK_PAGES || page_index(first) != 0 ||
+        !chunk_of(first)->huge || transfer->pages[CHUNK_PAGES - 1] != first + CHUNK_PAGES - 1 ||
         save_run(transfer, 0) != CHUNK_PAGES || transfer->error[0] ||
         (*state_of(first) & PAGE_ATTRIBUTES) != PAGE_PLAIN)
         return false;
@@ -57,14 +59,21 @@ static bool recycle_carrier(const struct transfer *transfer)
     return true;
 }
 
-/* Withdraws the saved pages into `ranges`, and puts the others back. Returns how many ranges. */
-static uint32_t withdraw(struct transfer *transfer, struct iovec *ranges)
+static void note_gone(page_t page, uint32_t count)
 {
-    uint32_t range_count = 0;
+    mark_absent(page, count);
+    carrier_tidy(page);
+}
+
+/* Withdraws the saved pages and puts the others back. Returns how many went. */
+static uint32_t discard(struct transfer *transfer)
+{
+    uint32_t total = 0, range_count = 0;
     for (uint32_t i = 0, count = 0; i < transfer->count; i += count) {
         count = save_run(transfer, i);
         const page_t page = transfer->pages[i];
         const page_state state = *state_of(page) & PAGE_SETTLED;
+        const page_state saved = save_state_in(transfer, state);
         const struct iovec range = {page_address(page), count * PAGE_BYTES};
         if (transfer->error[i]) {
             note_failure(page, transfer->error[i]);
@@ -73,30 +82,37 @@ static uint32_t withdraw(struct transfer *transfer, struct iovec *ranges)
             continue;
         }
         carrier_break_up(page);
-        if (engine->withdraw(range.iov_base, range.iov_len, state_view(save_state(state))) == 0)
-            ranges[range_count++] = range;
+        const int result =
+            engine->withdraw(range.iov_base, range.iov_len, state_view(saved), transfer->alone);
+        if (result == WITHDRAWN_AND_GONE)
+            note_gone(page, count);
+        else if (result == 0)
+            transfer->ranges[range_count++] = range;
         else
-            resident_admit(page, count, save_state(state));
+            resident_admit(page, count, saved);
+        total += result < 0 ? 0 : count;
         if (engine->splits_mappings || (state & PAGE_HIDDEN))
             mappings_note_split();
     }
-    return range_count;
+    engine_discard(transfer->ranges, range_count);
+    for (const struct iovec *range = transfer->ranges; range < transfer->ranges + range_count;
+         range++)
+        note_gone(page_at(range->iov_base), (uint32_t)(range->iov_len / PAGE_BYTES));
+    return total;
 }
 
-/* Returns how many pages went. */
-static uint32_t discard(struct transfer *transfer)
+static void note_writes(const struct transfer *transfer)
 {
-    struct iovec *const ranges = transfer->ranges;
-    const uint32_t range_count = withdraw(transfer, ranges);
-    engine_discard(ranges, range_count);
-    uint32_t total = 0;
-    for (uint32_t i = 0; i < range_count; i++) {
-        const uint32_t count = (uint32_t)(ranges[i].iov_len / PAGE_BYTES);
-        mark_absent(page_at(ranges[i].iov_base), count);
-        carrier_tidy(page_at(ranges[i].iov_base));
-        total += count;
+    uint32_t counts[STORE_UNCHANGED + 1] = {0}, clean = 0;
+    for (uint32_t i = 0; i < transfer->count; i++) {
+        if (transfer->item[i] == NOT_IN_BATCH)
+            clean++;
+        else
+            counts[store_news(&transfer->batch, transfer->item[i])]++;
     }
-    return total;
+    const bool huge = chunk_of(transfer->pages[0])->huge;
+    if (!huge || clean < transfer->count)
+        writes_note(huge, counts[STORE_CHANGED], counts[STORE_UNCHANGED] + clean);
 }
 
 static int finish(struct transfer *transfer)
@@ -104,6 +120,7 @@ static int finish(struct transfer *transfer)
     const int error = save_end(transfer);
     if (!error && store_reached_disk(&transfer->batch))
         swap_failing = false;
+    note_writes(transfer);
     const bool recycled = recycle_carrier(transfer);
     const uint32_t gone = recycled ? CHUNK_PAGES : discard(transfer);
     stats->evictions += gone;
@@ -132,8 +149,9 @@ bool evict_pages(uint32_t wanted)
         transfer_put(transfer);
     } else {
         transfer->finish = finish;
+        transfer->alone = !chunk_of(transfer->pages[0])->huge && solitude_holds();
         save_begin(transfer);
-        if (store_submit(&transfer->batch))
+        if (!transfer->alone && store_submit(&transfer->batch))
             flight_launch(transfer);
         else
             finish(transfer);

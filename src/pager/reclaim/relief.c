@@ -15,29 +15,42 @@ static bool evict_about(uint32_t pages)
     return more;
 }
 
-/* The policy will take these for pages that were not referenced. */
-static bool reveal_about(uint32_t runs)
+/* What a page could be instead, to merge with its neighbours. The policy will take a hidden one for
+ * a page that was not referenced, and a clean one will be written for nothing. */
+static page_state merging_state(page_state state)
+{
+    const bool may_dirty =
+        engine_has_markers() && (state & (PAGE_RESIDENT | PAGE_FILE)) == PAGE_RESIDENT;
+    return (state & ~(page_state)PAGE_HIDDEN) | (may_dirty ? PAGE_DIRTY : 0);
+}
+
+static bool open_about(uint32_t runs)
 {
     for (page_t page = 0, count = 0; runs > 0; page += MAX(count, 1)) {
         page = chunk_next(page, ARENA_PAGES);
         if (page == ARENA_PAGES)
             return false;
-        const page_state state = *state_of(page) & PAGE_SETTLED;
-        count = 0;
-        while ((state & PAGE_HIDDEN) && page + count < chunk_end(page) &&
-               page_try_claim(page + count, PAGE_SETTLED, state))
-            count++;
+        if (page_index(page) == 0 && engine_has_markers() && chunk_of(page)->resident != 0)
+            mappings_mark_chunk(page);
+        const page_state state = *state_of(page) & PAGE_SETTLED, open = merging_state(state);
+        count = open == state ? 0 : pages_try_claim_run(page, chunk_end(page), state);
         if (count == 0)
             continue;
-        const page_state open = state & ~(page_state)PAGE_HIDDEN;
-        const bool done = pages_change(page, count, state, open) == 0;
+        const bool done = count < CHUNK_PAGES && pages_change(page, count, state, open) == 0;
         pages_release(page, count, done ? open : state);
         runs -= done;
     }
     return true;
 }
 
+static bool relieve(uint32_t wanted)
+{
+    if (engine->splits_mappings && !engine_has_markers())
+        return evict_about(wanted);
+    return open_about(wanted) || (engine->splits_mappings && evict_about(wanted));
+}
+
 void relief_check(bool now)
 {
-    mappings_count(now, engine->splits_mappings ? evict_about : reveal_about);
+    mappings_count(now, relieve);
 }

@@ -4,8 +4,8 @@
 
 #include <stdbool.h>
 
-/* Counts the mappings if they may be too many, or if `now` is set, and evicts until they are not.
- * Where only hidden pages cost mappings, it opens those instead. The caller holds no claim. */
+/* Counts the mappings if they may be too many, or if `now` is set, and opens or evicts pages until
+ * they are not. The caller holds no claim. */
 void relief_check(bool now);
 
 #endif

@@ -7,6 +7,11 @@ page_state save_state(page_state settled)
     return settled & PAGE_DIRTY ? settled & ~(page_state)(PAGE_DIRTY | PAGE_HIDDEN) : settled;
 }
 
+page_state save_state_in(const struct transfer *transfer, page_state settled)
+{
+    return transfer->alone && !(settled & PAGE_HIDDEN) ? settled : save_state(settled);
+}
+
 uint32_t save_run(const struct transfer *transfer, uint32_t i)
 {
     const uint32_t most = transfer_alike(transfer, i);
@@ -39,7 +44,7 @@ static void add_run(struct transfer *transfer, uint32_t i, uint32_t count)
 {
     const page_t first = transfer->pages[i];
     const page_state state = *state_of(first) & PAGE_SETTLED;
-    const int error = state & PAGE_DIRTY ? pages_change(first, count, state, save_state(state)) : 0;
+    const int error = pages_change(first, count, state, save_state_in(transfer, state));
     for (page_t page = first; page < first + count; page++, i++) {
         transfer->error[i] = (int16_t)error;
         transfer->item[i] = NOT_IN_BATCH;

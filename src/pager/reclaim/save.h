@@ -4,8 +4,10 @@
 
 #include "pager/page/transfer.h"
 
-/* The state that the mapping of a claimed page is in between these two calls. */
+/* The state in which a page can be read and not changed; and that which the mapping of a transfer's
+ * page is in between the two calls below. */
 page_state save_state(page_state settled);
+page_state save_state_in(const struct transfer *transfer, page_state settled);
 
 /* Takes write access away and fills the batch. */
 void save_begin(struct transfer *transfer);
