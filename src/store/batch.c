@@ -1,6 +1,6 @@
 /* A batch's way to the disk and back: slots and checksums first, and verification last. */
 #include "base/config.h"
-#include "store/io.h"
+#include "store/disk/io.h"
 #include "store/store.h"
 
 #define NO_REQUEST UINT16_MAX

@@ -3,8 +3,8 @@
 
 #include <string.h>
 
-#include "store/async.h"
-#include "store/swapfile.h"
+#include "store/disk/async.h"
+#include "store/disk/swapfile.h"
 
 #define GROUP 64
 

@@ -4,9 +4,9 @@
 #ifndef USERSWAP_STORE_STORE_H
 #define USERSWAP_STORE_STORE_H
 
-#include "store/mapped.h"
-#include "store/request.h"
-#include "store/slots.h"
+#include "store/disk/mapped.h"
+#include "store/disk/request.h"
+#include "store/disk/slots.h"
 
 /* Where a swapped page is. Its fields are the store's. All zeros: nowhere, for a page of zeros. */
 struct store_record {

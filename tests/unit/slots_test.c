@@ -6,7 +6,7 @@
 #include "os/cpu.h"
 #include "os/os.h"
 #include "stats/stats.h"
-#include "store/slots.h"
+#include "store/disk/slots.h"
 #include "support/support.h"
 
 #define OWNERS 2000

@@ -1,6 +1,6 @@
 /* A growing set of small integers. All zeros is empty; bits beyond its size read as clear. */
-#ifndef USERSWAP_STORE_BITMAP_H
-#define USERSWAP_STORE_BITMAP_H
+#ifndef USERSWAP_STORE_DISK_BITMAP_H
+#define USERSWAP_STORE_DISK_BITMAP_H
 
 #include <stdbool.h>
 #include <stddef.h>

@@ -1,10 +1,10 @@
 /* Which slots of the swap file are taken. A slot of our own file is free when no page has it and no
  * lease covers it. Lower slots belong to the files of the processes that we were forked from, and
  * are only read. */
-#ifndef USERSWAP_STORE_SLOTS_H
-#define USERSWAP_STORE_SLOTS_H
+#ifndef USERSWAP_STORE_DISK_SLOTS_H
+#define USERSWAP_STORE_DISK_SLOTS_H
 
-#include "store/file.h"
+#include "store/disk/file.h"
 
 /* Slots count from 1. A forked child's own go on from where its parent's ended. */
 typedef uint32_t slot_t;

@@ -1,8 +1,8 @@
 /* This process's own swap file. The caller serialises these. */
-#ifndef USERSWAP_STORE_SWAPFILE_H
-#define USERSWAP_STORE_SWAPFILE_H
+#ifndef USERSWAP_STORE_DISK_SWAPFILE_H
+#define USERSWAP_STORE_DISK_SWAPFILE_H
 
-#include "store/file.h"
+#include "store/disk/file.h"
 
 int swapfile_create(struct store_file *file);
 

@@ -1,11 +1,11 @@
 /* Reads and writes of files, gathered so that neighbours share a request. */
-#ifndef USERSWAP_STORE_REQUEST_H
-#define USERSWAP_STORE_REQUEST_H
+#ifndef USERSWAP_STORE_DISK_REQUEST_H
+#define USERSWAP_STORE_DISK_REQUEST_H
 
 #include <sys/uio.h>
 
 #include "os/os.h"
-#include "store/file.h"
+#include "store/disk/file.h"
 
 #define IO_BATCH_PAGES CHUNK_PAGES
 

@@ -1,4 +1,4 @@
-#include "store/mapped.h"
+#include "store/disk/mapped.h"
 
 #include <fcntl.h>
 #include <sys/stat.h>
@@ -6,8 +6,8 @@
 #include "base/log.h"
 #include "os/forever.h"
 #include "os/os.h"
-#include "store/file.h"
-#include "store/size_limit.h"
+#include "store/disk/file.h"
+#include "store/disk/size_limit.h"
 
 struct mapped {
     struct store_file file;

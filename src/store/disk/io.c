@@ -1,13 +1,13 @@
-#include "store/io.h"
+#include "store/disk/io.h"
 
 #include <fcntl.h>
 #include <string.h>
 
 #include "base/config.h"
 #include "stats/stats.h"
-#include "store/async.h"
-#include "store/mapped.h"
-#include "store/size_limit.h"
+#include "store/disk/async.h"
+#include "store/disk/mapped.h"
+#include "store/disk/size_limit.h"
 
 #define CACHE_WINDOW_PAGES 2048
 

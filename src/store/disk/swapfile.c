@@ -1,4 +1,4 @@
-#include "store/swapfile.h"
+#include "store/disk/swapfile.h"
 
 #include <fcntl.h>
 #include <limits.h>
@@ -11,7 +11,7 @@
 #include "base/log.h"
 #include "os/os.h"
 #include "stats/stats.h"
-#include "store/size_limit.h"
+#include "store/disk/size_limit.h"
 
 enum {
     GROWTH_PAGES = 16384,

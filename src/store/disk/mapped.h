@@ -1,6 +1,6 @@
 /* Files behind userswap_map. Regions of one file share one descriptor. */
-#ifndef USERSWAP_STORE_MAPPED_H
-#define USERSWAP_STORE_MAPPED_H
+#ifndef USERSWAP_STORE_DISK_MAPPED_H
+#define USERSWAP_STORE_DISK_MAPPED_H
 
 #include <stdbool.h>
 #include <stdint.h>

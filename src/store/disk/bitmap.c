@@ -1,4 +1,4 @@
-#include "store/bitmap.h"
+#include "store/disk/bitmap.h"
 
 #include "os/os.h"
 

@@ -1,4 +1,4 @@
-#include "store/size_limit.h"
+#include "store/disk/size_limit.h"
 
 #include <signal.h>
 #include <stdatomic.h>

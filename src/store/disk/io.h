@@ -1,8 +1,8 @@
 /* Carrying requests out. Whatever asynchronous I/O did not finish is done here, in full. */
-#ifndef USERSWAP_STORE_IO_H
-#define USERSWAP_STORE_IO_H
+#ifndef USERSWAP_STORE_DISK_IO_H
+#define USERSWAP_STORE_DISK_IO_H
 
-#include "store/request.h"
+#include "store/disk/request.h"
 
 void io_begin(struct io_batch *batch, bool write);
 

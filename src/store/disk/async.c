@@ -1,4 +1,4 @@
-#include "store/async.h"
+#include "store/disk/async.h"
 
 #include <linux/aio_abi.h>
 #include <signal.h>
@@ -6,7 +6,7 @@
 #include "base/log.h"
 #include "os/forever.h"
 #include "os/lock.h"
-#include "store/size_limit.h"
+#include "store/disk/size_limit.h"
 
 enum {
     RING_EVENTS = 256,

@@ -1,7 +1,7 @@
 /* RLIMIT_FSIZE. EFBIG comes with a SIGXFSZ, which is taken back unless the program's own was
  * pending. */
-#ifndef USERSWAP_STORE_SIZE_LIMIT_H
-#define USERSWAP_STORE_SIZE_LIMIT_H
+#ifndef USERSWAP_STORE_DISK_SIZE_LIMIT_H
+#define USERSWAP_STORE_DISK_SIZE_LIMIT_H
 
 #include <stdbool.h>
 

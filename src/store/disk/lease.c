@@ -1,4 +1,4 @@
-#include "store/lease.h"
+#include "store/disk/lease.h"
 
 #include <fcntl.h>
 #include <poll.h>

@@ -1,4 +1,4 @@
-#include "store/slots.h"
+#include "store/disk/slots.h"
 
 #include <signal.h>
 
@@ -8,8 +8,8 @@
 #include "os/lock.h"
 #include "os/os.h"
 #include "stats/stats.h"
-#include "store/lease.h"
-#include "store/swapfile.h"
+#include "store/disk/lease.h"
+#include "store/disk/swapfile.h"
 
 /* One process's swap file, as seen from here. */
 struct generation {

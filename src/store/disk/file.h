@@ -1,6 +1,6 @@
 /* A swap file or a mapped file, inside the store. */
-#ifndef USERSWAP_STORE_FILE_H
-#define USERSWAP_STORE_FILE_H
+#ifndef USERSWAP_STORE_DISK_FILE_H
+#define USERSWAP_STORE_DISK_FILE_H
 
 #include "os/fd.h"
 

@@ -2,11 +2,11 @@
  *
  * A lease is a pipe. The children hold its write end, pass it on to their own children, and lose it
  * on exit or exec; the parent sees the read end hang up. The caller serialises all of these. */
-#ifndef USERSWAP_STORE_LEASE_H
-#define USERSWAP_STORE_LEASE_H
+#ifndef USERSWAP_STORE_DISK_LEASE_H
+#define USERSWAP_STORE_DISK_LEASE_H
 
 #include "os/fd.h"
-#include "store/bitmap.h"
+#include "store/disk/bitmap.h"
 
 /* The union of all leases. */
 extern struct bitmap lease_frozen;
