@@ -12,6 +12,7 @@
 #include "guard/filter.h"
 #include "guard/state.h"
 #include "os/lock.h"
+#include "pager/pager.h"
 #include "shim/arch.h"
 #include "shim/shim.h"
 #include "shim/sleep.h"
@@ -77,6 +78,8 @@ static int start_filter(void)
     if (error == 0 && !inherited)
         error = filter_install();
     guard_state.has_filter = error == 0;
+    if (error == 0)
+        pager_trust_guard();
     return error;
 }
 

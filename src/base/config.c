@@ -17,6 +17,8 @@ void config_set_mode(enum mode mode)
         .batches = fast,
         .elides_zeros = fast,
         .marks_pages = fast,
+        .compresses = fast && config.compress != COMPRESS_OFF,
+        .lends_chunks = fast && config.page_cache != PAGE_CACHE_OFF,
         .names_file = !fast,
         .spares_cache = fast || config.io == IO_DIRECT,
         .has_helper = fast || config.preloaded,

@@ -36,6 +36,17 @@ enum io_kind {
     IO_CACHED,
 };
 
+enum compression {
+    COMPRESS_AUTO,
+    COMPRESS_ON,
+    COMPRESS_OFF,
+};
+
+enum page_cache_use {
+    PAGE_CACHE_AUTO,
+    PAGE_CACHE_OFF,
+};
+
 enum scope {
     SCOPE_PROCESS,
     SCOPE_TREE,
@@ -47,6 +58,8 @@ struct tuning {
     bool batches;      /* victims, slots and file growth come in batches, and I/O is asynchronous */
     bool elides_zeros; /* a page of zeros is not stored, so a fresh one may start dirty */
     bool marks_pages;  /* guard markers may release pages, in place of MADV_DONTNEED */
+    bool compresses;   /* unless USERSWAP_COMPRESS is off */
+    bool lends_chunks; /* to the page cache, unless USERSWAP_PAGE_CACHE is off */
     bool names_file;   /* the swap file is <pid>.swap, and never leaves the chosen directory */
     bool spares_cache; /* swap traffic is kept from filling the page cache */
     bool has_helper;   /* there is a helper thread even under a fixed LORM of the process's own */
@@ -72,6 +85,8 @@ struct config {
     uint64_t small;
     enum guard_kind guard;
     enum io_kind io;
+    enum compression compress;
+    enum page_cache_use page_cache;
     uint64_t max_swap; /* UINT64_MAX for none */
     enum scope scope;
     const char *stats;
@@ -83,7 +98,7 @@ struct config {
 
 extern struct config config;
 
-/* Sets the mode and what follows from it. `io` and `preloaded` have their values. */
+/* Sets the mode and what follows from it. The other settings have their values. */
 void config_set_mode(enum mode mode);
 
 /* Copies `pattern` with "%p" replaced by the process id. Returns false if it does not fit. */

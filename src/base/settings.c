@@ -183,6 +183,14 @@ const struct setting settings[] = {
     {"IO", "WORD", NULL, "direct in fast mode where the file system allows, otherwise cached",
      "Whether swapping bypasses the page cache.",
      set_word, &config.io, WORDS("direct", "cached")},
+    {"COMPRESS", "WORD", NULL, "auto",
+     "Whether evicted pages are compressed, in memory and on disk. With auto they are while that "
+     "is measured to be faster, or there is no disk. Exact mode never compresses.",
+     set_word, &config.compress, WORDS("auto", "on", "off")},
+    {"PAGE_CACHE", "WORD", NULL, "auto",
+     "Whether the kernel may page scattered memory, without checksums, when an automatic LORM "
+     "would otherwise go unused for want of mappings.",
+     set_word, &config.page_cache, WORDS("auto", "off")},
     {"STATS", "FILE", "1, 0 or " A_PATH, "off",
      "Statistics at exit: a summary on stderr for 1, JSON for a path.",
      set_stats, &config.stats, NULL},

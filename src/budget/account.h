@@ -37,9 +37,10 @@ struct account {
     struct membership member;
     ledger_order taken; /* the last order read */
     struct demand demand;
-    uint64_t reaped_ns;  /* when it last looked for dead members */
-    uint64_t shed_ns;    /* when it last gave up memory */
-    uint64_t pressed_ns; /* when the pager last ran out of room */
+    uint64_t reaped_ns;     /* when it last looked for dead members */
+    uint64_t shed_ns;       /* when it last gave up memory */
+    uint64_t pressed_ns;    /* when the pager last ran out of room */
+    _Atomic uint64_t limit; /* on memory, as last read */
     _Atomic uint64_t lorm;
     _Atomic uint64_t allowance;
     _Atomic uint64_t refused_ns; /* when the pager was last given nothing */

@@ -1,5 +1,6 @@
 /* Applies the rules of share.h to what the ledger, the memory limit and the clock say. */
 #include "budget/account.h"
+#include "budget/slack.h"
 #include "budget/tree/survey.h"
 #include "os/os.h"
 
@@ -15,11 +16,23 @@ static struct survey survey_members(uint64_t now_ns)
     return survey_take(account.ledger.page, account.member.seat, now_ns);
 }
 
+static struct slack slack;    /* the account's lock */
+static uint64_t most_reserve; /* likewise: newcomers are surges too, and are expected as much */
+
 static uint64_t automatic_lorm(const struct memory_limit *limit, uint64_t resident, uint64_t shared)
 {
+    uint64_t margin = limit_margin(limit->bytes), cache = 0;
+    if (resident != 0) { /* so the account is open, and the caller has its lock */
+        slack_follow(&slack, limit, os_now_ns(), resident, stats->faults, stats->pages_loaded);
+        margin = MIN(margin, slack.margin);
+        cache = slack.cache;
+    }
+    most_reserve = 2 * (margin - MIN(margin, slack_least_margin(limit->bytes)));
+    const int64_t spare =
+        limit->spare_bytes + (int64_t)(limit_margin(limit->bytes) - margin) - (int64_t)cache;
     /* A shared page is charged once, but a write makes it two without the pager's knowing. */
-    const int64_t free_for_us = limit->spare_bytes + (int64_t)(resident - shared);
-    const int64_t at_most = (int64_t)limit->bytes - (int64_t)limit_margin(limit->bytes);
+    const int64_t free_for_us = spare + (int64_t)(resident - shared);
+    const int64_t at_most = (int64_t)limit->bytes - (int64_t)margin;
     return (uint64_t)MAX(MIN(free_for_us, at_most), (int64_t)SHARE_FLOOR_BYTES);
 }
 
@@ -37,6 +50,7 @@ uint64_t balance_lorm(const struct lorm_source *source, uint64_t resident, uint6
         return whole_pages(source->setting);
     if (!source->limits || !limit_read(source->limits, resident, &limit))
         return last != 0 ? last : DEFAULT_LORM_BYTES;
+    account.limit = limit.bytes;
     if (source->kind == LORM_PERCENT)
         return whole_pages((uint64_t)((unsigned __int128)limit.bytes * source->setting / 100));
     return whole_pages(automatic_lorm(&limit, resident, shared));
@@ -76,7 +90,10 @@ struct share_view balance_look(uint64_t now_ns)
     return (struct share_view){
         .total = total,
         .floor = account.source.kind == LORM_AUTO ? SHARE_FLOOR_BYTES : share_floor(total),
-        .reserve = seat->pool == NO_POOL ? 0 : share_reserve(total),
+        .reserve = seat->pool == NO_POOL
+                       ? 0
+                       : MIN(share_reserve(total),
+                             account.source.kind == LORM_AUTO ? most_reserve : total),
         .others = survey.stakes,
         .poorest_hungry = survey.poorest_hungry,
         .held = account.allowance,

@@ -61,6 +61,21 @@ uint64_t budget_lorm(void)
     return account.lorm;
 }
 
+bool budget_is_automatic(void)
+{
+    return account.source.kind == LORM_AUTO && account.source.limits;
+}
+
+uint64_t budget_limit_for(uint64_t allowance)
+{
+    if (account.source.kind == LORM_BYTES || account.limit == 0)
+        return 0;
+    if (account.source.kind == LORM_PERCENT)
+        return allowance / account.source.setting * 100;
+    const uint64_t more = allowance - MIN(allowance, account.allowance);
+    return account.limit + more + more / 8; /* the margin and the reserve grow too */
+}
+
 /* Members with other settings, or in another cgroup, do not mean the same LORM. */
 static uint64_t choose_pool(void)
 {

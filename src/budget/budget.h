@@ -27,6 +27,12 @@ uint64_t budget_initial(const struct budget_pager *pager);
  * before budget_initial too. */
 uint64_t budget_lorm(void);
 
+/* Whether the LORM follows the memory limit, which then binds the page cache too. */
+bool budget_is_automatic(void);
+
+/* The memory limit under which this process would get that allowance; 0 for a fixed LORM. */
+uint64_t budget_limit_for(uint64_t allowance);
+
 /* After the pager has started and whenever managed memory has grown, outside the pager's locks.
  * Starts the helper thread once there is memory worth managing. Cheap. */
 void budget_start(void);

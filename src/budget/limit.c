@@ -89,35 +89,44 @@ static uint64_t keyed(const char *text, const char *key, uint64_t otherwise)
     return otherwise;
 }
 
-/* Mapped files are page cache too, but a program whose code keeps being dropped crawls. */
-static uint64_t room_for_code(uint64_t mapped, uint64_t cache, uint64_t limit)
-{
-    return MIN(MIN(mapped, cache), limit / 8);
-}
+/* What a level's statistics say. */
+struct usage {
+    uint64_t used, cache, mapped, major_faults, refaulted_pages;
+};
 
-static uint64_t unreclaimable_v1(const char *stat, uint64_t usage, uint64_t limit)
+static struct usage usage_v1(const char *stat, uint64_t usage, uint64_t limit)
 {
     const uint64_t cache =
         keyed(stat, "total_active_file", 0) + keyed(stat, "total_inactive_file", 0);
     const uint64_t programs = keyed(stat, "total_rss", usage) + keyed(stat, "total_shmem", 0) +
                               keyed(stat, "total_unevictable", 0);
     /* v1 does not tell page tables from cached directory entries, which can fill the group. */
-    const uint64_t kernel_at_most = limit / 8;
-    return MIN(less(usage, cache), programs + kernel_at_most) +
-           room_for_code(keyed(stat, "total_mapped_file", 0), cache, limit);
+    const uint64_t kernel_at_most = limit / 8, faults = keyed(stat, "total_pgmajfault", 0);
+    return (struct usage){MIN(less(usage, cache), programs + kernel_at_most), cache,
+                          keyed(stat, "total_mapped_file", 0), faults,
+                          keyed(stat, "total_workingset_refault_file", faults)};
 }
 
-static uint64_t unreclaimable_v2(const char *stat, uint64_t usage, uint64_t limit)
+static struct usage usage_v2(const char *stat, uint64_t usage)
 {
     const uint64_t cache = keyed(stat, "active_file", 0) + keyed(stat, "inactive_file", 0);
-    return less(usage, cache + keyed(stat, "slab_reclaimable", 0)) +
-           room_for_code(keyed(stat, "file_mapped", 0), cache, limit);
+    return (struct usage){
+        less(usage, cache + keyed(stat, "slab_reclaimable", 0)), cache,
+        keyed(stat, "file_mapped", 0), keyed(stat, "pgmajfault", 0),
+        keyed(stat, "workingset_refault_file", keyed(stat, "workingset_refault", 0))};
 }
 
-static void tighten(struct memory_limit *limit, enum limit_kind kind, uint64_t bytes, uint64_t used)
+static void tighten(struct memory_limit *limit, enum limit_kind kind, uint64_t bytes,
+                    struct usage usage)
 {
-    const int64_t spare = (int64_t)bytes - (int64_t)(limit_margin(bytes) + MIN(used, NO_LIMIT));
-    limit->spare_bytes = MIN(limit->spare_bytes, spare);
+    /* Mapped files are page cache too, but a program whose code keeps being dropped crawls. */
+    const uint64_t code = MIN(MIN(usage.mapped, usage.cache), bytes / 8);
+    const int64_t spare =
+        (int64_t)bytes - (int64_t)(limit_margin(bytes) + MIN(usage.used + code, NO_LIMIT));
+    if (spare < limit->spare_bytes)
+        *limit = (struct memory_limit){limit->bytes,         limit->kind, spare,
+                                       usage.used,           usage.cache, usage.major_faults,
+                                       usage.refaulted_pages};
     if (bytes < limit->bytes) {
         limit->bytes = bytes;
         limit->kind = kind;
@@ -140,9 +149,9 @@ static bool read_level(struct limit_reader *reader, struct level *level, struct 
     const uint64_t bytes = MIN(MIN(max, high), inherited);
     if (version2)
         tighten(limit, high < max ? LIMIT_CGROUP_V2_HIGH : LIMIT_CGROUP_V2_MAX, bytes,
-                unreclaimable_v2(stat, usage, bytes));
+                usage_v2(stat, usage));
     else if (bytes < NO_LIMIT)
-        tighten(limit, LIMIT_CGROUP_V1, bytes, unreclaimable_v1(stat, usage, bytes));
+        tighten(limit, LIMIT_CGROUP_V1, bytes, usage_v1(stat, usage, bytes));
     return true;
 }
 
@@ -156,7 +165,8 @@ bool limit_read(struct limit_reader *reader, uint64_t held_bytes, struct memory_
     load(reader, &reader->meminfo);
     const uint64_t available_kib = keyed(reader->text, "MemAvailable:", NO_LIMIT);
     if (available_kib < NO_LIMIT / 1024)
-        tighten(limit, LIMIT_MACHINE, available_kib * 1024 + held_bytes, held_bytes);
+        tighten(limit, LIMIT_MACHINE, available_kib * 1024 + held_bytes,
+                (struct usage){.used = held_bytes});
     return limit->bytes < NO_LIMIT;
 }
 

@@ -17,6 +17,11 @@ struct memory_limit {
     uint64_t bytes; /* the tightest limit */
     enum limit_kind kind;
     int64_t spare_bytes; /* the least, over all levels, of limit - margin - unreclaimable use */
+
+    /* Of the level that has that least. The machine has only the first. */
+    uint64_t used_bytes; /* unreclaimable */
+    uint64_t cache_bytes;
+    uint64_t major_faults, refaulted_pages; /* ever; the second of files that had been dropped */
 };
 
 struct limit_reader;
@@ -34,7 +39,7 @@ bool limit_read(struct limit_reader *reader, uint64_t held_bytes, struct memory_
 /* Equal for processes of one cgroup. */
 uint64_t limit_group_id(const struct limit_reader *reader);
 
-/* What is kept free under a limit, for what grows between two readings. */
+/* The most that is kept free under a limit, for what grows between two readings. */
 uint64_t limit_margin(uint64_t limit_bytes);
 
 const char *limit_kind_name(enum limit_kind kind);

@@ -65,9 +65,9 @@ static int mapping_prot(struct view view)
 {
     if (view.presence < CLEAN)
         return PROT_NONE;
-    if (view.presence == CLEAN && (view.prot & PROT_WRITE))
-        return (view.prot & ~PROT_WRITE) | PROT_READ;
-    return view.prot;
+    /* The processor can read what it can write, but direct I/O goes by the mapping. */
+    const int prot = view.prot & PROT_WRITE ? view.prot | PROT_READ : view.prot;
+    return view.presence == CLEAN ? prot & ~PROT_WRITE : prot;
 }
 
 static int install_by_moving(char *address, const char *source, size_t size, int prot)

@@ -28,6 +28,8 @@ enum lock_rank {
     LOCK_ROOM,        /* the room's accounts, and the policy */
     LOCK_TRANSFERS,   /* those that are spare or in flight */
     LOCK_CARRIERS,    /* those that are idle or empty */
+    LOCK_POOL,        /* compressed pages, in memory and on disk */
+    LOCK_WORKSPACES,  /* the spare ones */
     LOCK_SLOTS,       /* the swap file and its slots */
     LOCK_AIO_SETUP,   /* the store's AIO context */
     LOCK_AIO_COLLECT, /* waiting for its events */

@@ -2,6 +2,7 @@
 #include "base/log.h"
 #include "pager/page/barrier.h"
 #include "pager/page/carrier.h"
+#include "pager/page/loan.h"
 #include "pager/page/room.h"
 #include "pager/page/transfer.h"
 #include "pager/pager.h"
@@ -20,7 +21,7 @@ static const char *page_problem(page_t page, const struct region *region, struct
     const bool queued = queue != 0 && queue != 1 + QUEUE_GHOST;
     tally->resident += (state & PAGE_RESIDENT) != 0;
     tally->queued += queued;
-    tally->stored += stored;
+    tally->stored += store_takes_space(record_of(page));
     if ((state & PAGE_ATTRIBUTES) != (region ? region_page_attributes(&region->is) : 0))
         return "its attributes are not its region's";
     if (state & (PAGE_BUSY | PAGE_IN_FLIGHT))
@@ -68,12 +69,15 @@ bool pager_check(void)
     barrier_enter();
     barrier_shut();
     flight_finish_all();
+    loan_recall_all();
     struct tally tally = {0};
     bool sound = true;
     for (page_t page = chunk_next(0, ARENA_PAGES); sound && page < ARENA_PAGES;
          page = chunk_next(chunk_end(page), ARENA_PAGES))
         sound = check_chunk(page, &tally);
-    sound = sound && agree("pages of room", tally.resident + carrier_idle_pages(), room.used) &&
+    sound = sound &&
+            agree("pages of room", tally.resident + carrier_idle_pages() + store_pool_room(),
+                  room.used) &&
             agree("queued pages", tally.queued, policy_resident(&resident_policy)) &&
             agree("stored pages", tally.stored, store_pages_held()) &&
             agree("transfers", 0, room.moving) && agree("victims", 0, room.leaving);

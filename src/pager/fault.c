@@ -2,16 +2,18 @@
 
 #include "base/config.h"
 #include "pager/fetch/stream.h"
+#include "pager/lend.h"
 #include "pager/monitor/observe.h"
 #include "pager/monitor/writes.h"
 #include "pager/page/barrier.h"
 #include "pager/page/carrier.h"
+#include "pager/page/loan.h"
 #include "pager/page/mappings.h"
 #include "pager/page/transfer.h"
 #include "pager/reclaim/daemon.h"
 #include "pager/reclaim/reclaim.h"
-#include "pager/reclaim/relief.h"
 #include "pager/reclaim/resident.h"
+#include "pager/relief.h"
 #include "pager/space/region.h"
 #include "stats/stats.h"
 
@@ -127,6 +129,8 @@ static bool open_page(page_t page, page_t end, page_state state, enum access acc
             note_revealed(got);
         }
         *(state & PAGE_HIDDEN ? &stats->soft_faults : &stats->dirty_faults) += 1;
+        if (write)
+            store_outdate(record_of(got.start), got.end - got.start);
         observe_reference(got.start, got.end - got.start, write);
         pages_release(got.start, got.end - got.start, open);
     }
@@ -163,6 +167,16 @@ static void look_ahead(const struct advice *advice, enum access access)
         reclaim_prepare(MAX(WRITES_AHEAD * size, SMALL_RESERVE));
 }
 
+static bool load(page_t page, struct window *window, enum access access)
+{
+    const int error = load_pages(page, *window, access);
+    if (error)
+        *window = window_of(page, page + 1);
+    if (error == -ENOMEM)
+        relief_check(true);
+    return !error;
+}
+
 enum resolution fault_resolve(page_t page, page_t end, enum access access)
 {
     if (!chunk_find(page) && !region_make_chunk(page))
@@ -186,15 +200,16 @@ enum resolution fault_resolve(page_t page, page_t end, enum access access)
         } else if (state & PAGE_RESIDENT) {
             if (open_page(page, end, state, access, &refusals))
                 break;
-        } else if (!load_pages(page, advice.now, access)) {
-            advice.now = window_of(page, page + 1);
-        } else if (access != ACCESS_WRITE || (*state_of(page) & PAGE_DIRTY)) {
+        } else if (load(page, &advice.now, access) &&
+                   (access != ACCESS_WRITE || (*state_of(page) & PAGE_DIRTY))) {
             break;
         }
     }
     if (advised) {
         look_ahead(&advice, access);
         daemon_start_if_needed();
+        if (window_pages(advice.now) == 1)
+            lend_after_fault(page);
     }
     return advised ? LOADED : RESIDENT;
 }
@@ -253,9 +268,12 @@ bool fault_handle(siginfo_t *info, ucontext_t *context)
     if (!arena_contains(info->si_addr) ||
         (info->si_signo == SIGSEGV ? info->si_code > SEGV_ACCERR : info->si_code != BUS_ADRERR))
         return false;
-    barrier_enter_blocked();
     const page_t page = page_at(info->si_addr);
     const enum access access = cpu_fault_access(context);
+    /* The chunk was lent after the fault. A SIGBUS there means that the kernel has failed. */
+    if (info->si_signo == SIGSEGV && access != ACCESS_EXECUTE && loan_covers(page))
+        return true;
+    barrier_enter_blocked();
     const uint64_t start = os_now_ns(), hash = cpu_context_hash(context);
     if (hash != attempt.context || start - attempt.time > SAME_ATTEMPT_NS)
         attempt = (struct attempt){.context = hash};

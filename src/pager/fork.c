@@ -6,6 +6,7 @@
 #include "base/log.h"
 #include "budget/budget.h"
 #include "engine/keep_open.h"
+#include "pager/lend.h"
 #include "pager/map.h"
 #include "pager/monitor/observe.h"
 #include "pager/page/barrier.h"
@@ -91,6 +92,7 @@ void pager_before_fork(void)
     barrier_shut();
     if (pager_started()) {
         flight_finish_all();
+        lend_recall_all();
         clean_mapped_files();
         carrier_before_fork();
         store_before_fork();

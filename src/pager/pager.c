@@ -6,6 +6,7 @@
 #include "budget/budget.h"
 #include "engine/keep_open.h"
 #include "pager/fault.h"
+#include "pager/lend.h"
 #include "pager/monitor/observe.h"
 #include "pager/page/barrier.h"
 #include "pager/page/solitude.h"
@@ -32,6 +33,11 @@ static void (*_Atomic shim_on_map)(void);
 void pager_set_shim(void (*on_map)(void))
 {
     shim_on_map = on_map;
+}
+
+void pager_trust_guard(void)
+{
+    lend_allow();
 }
 
 void pager_share_memory(void)
@@ -136,6 +142,7 @@ void pager_before_exec(void)
             log_error("changes to the mapped file at %p are lost: %s",
                       (void *)page_address(region->span.start), log_error_text(error));
     }
+    lend_check();
     store_exit();
     region_unlock();
 }

@@ -22,6 +22,9 @@ bool pager_started(void);
  * in place for the first. The shim brackets fork itself, and wraps `close`. */
 void pager_set_shim(void (*on_map)(void));
 
+/* From now on every system call on managed memory goes through the guard. */
+void pager_trust_guard(void);
+
 /* Before a process that is not one of our threads starts to run in this address space. */
 void pager_share_memory(void);
 

@@ -10,8 +10,8 @@
 #include "pager/pager.h"
 #include "pager/range.h"
 #include "pager/reclaim/reclaim.h"
-#include "pager/reclaim/relief.h"
 #include "pager/reclaim/resident.h"
+#include "pager/relief.h"
 
 #define COPY_PAGES 16 /* resident twice, for a moment */
 

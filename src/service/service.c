@@ -16,7 +16,7 @@
 #define WATCH_NS (1000 * NS_PER_MS) /* the longest sleep, and the wait after a refused thread */
 
 enum {
-    MAX_TASKS = 4,
+    MAX_TASKS = 6,
     STAT_FIELD_STATE = 3,
     STAT_FIELD_EXIT_CODE = 52,
 };

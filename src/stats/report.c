@@ -66,6 +66,21 @@ static void add_figures(struct text *text, const struct stats_record *record)
     add_traffic(text, "swapped", counts->swap_write_bytes, counts->swap_read_bytes);
     if (counts->file_write_bytes || counts->file_read_bytes)
         add_traffic(text, "mapped files", counts->file_write_bytes, counts->file_read_bytes);
+    if (counts->compressed_to_bytes) {
+        const uint64_t tenths = counts->compressed_from_bytes * 10 / counts->compressed_to_bytes;
+        text_add(text, "  compressed     %s at %lu.%lu to 1, in a pool of %s at most\n",
+                 text_bytes(counts->compressed_from_bytes).text, tenths / 10, tenths % 10,
+                 text_bytes(counts->peak_pool_bytes).text);
+    }
+    if (counts->peak_disk_bytes_per_second)
+        text_add(text, "  disk           up to %s a second\n",
+                 text_bytes(counts->peak_disk_bytes_per_second).text);
+    if (counts->single_reads)
+        text_add(text, "  single reads   %lu, of %s each\n", (uint64_t)counts->single_reads,
+                 text_duration(counts->single_read_ns / counts->single_reads).text);
+    if (counts->peak_lent_bytes)
+        text_add(text, "  page cache     %s lent at most\n",
+                 text_bytes(counts->peak_lent_bytes).text);
     if (counts->wasted_read_ahead_pages)
         text_add(text, "  read in vain   about %s\n",
                  text_bytes(counts->wasted_read_ahead_pages * PAGE_BYTES).text);

@@ -9,8 +9,12 @@
 #define STATS_TABLE(GAUGE, COUNTER)                                                                \
     GAUGE(lorm_bytes)                                                                              \
     GAUGE(managed_bytes)                                                                           \
-    GAUGE(resident_bytes) /* with staging buffers and I/O in flight */                             \
-    GAUGE(unpaged_bytes)  /* taken asleep, and never paged */                                      \
+    GAUGE(unpaged_bytes)   /* taken asleep, and never paged */                                     \
+    GAUGE(resident_bytes)  /* with staging buffers and I/O in flight */                            \
+    GAUGE(pool_bytes)      /* of that, for compressed pages */                                     \
+    GAUGE(pool_data_bytes) /* and of that, filled */                                               \
+    GAUGE(packed_bytes)    /* compressed pages in the swap file */                                 \
+    GAUGE(lent_bytes)      /* left to the page cache */                                            \
     GAUGE(metadata_bytes)                                                                          \
     GAUGE(working_set_bytes) /* 0 unless it is being estimated */                                  \
     GAUGE(active_pages)      /* the policy's queues */                                             \
@@ -34,6 +38,14 @@
     COUNTER(swap_write_bytes)                                                                      \
     COUNTER(file_read_bytes)                                                                       \
     COUNTER(file_write_bytes)                                                                      \
+    COUNTER(peak_pool_bytes)                                                                       \
+    COUNTER(peak_lent_bytes)                                                                       \
+    COUNTER(compressed_from_bytes)                                                                 \
+    COUNTER(compressed_to_bytes)                                                                   \
+    COUNTER(pool_loads)   /* pages */                                                              \
+    COUNTER(single_reads) /* of one swapped page, and their time */                                \
+    COUNTER(single_read_ns)                                                                        \
+    COUNTER(peak_disk_bytes_per_second)                                                            \
     COUNTER(write_errors)                                                                          \
     COUNTER(daemon_runs) /* of pageout and fat-chance */                                           \
     COUNTER(pages_scanned)                                                                         \

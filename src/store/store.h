@@ -6,18 +6,23 @@
 
 #include "store/disk/mapped.h"
 #include "store/disk/request.h"
-#include "store/disk/slots.h"
+#include "store/record.h"
 
-/* Where a swapped page is. Its fields are the store's. All zeros: nowhere, for a page of zeros. */
-struct store_record {
-    slot_t slot;
-    uint32_t sum; /* of the page as the program wrote it */
-};
-
+/* A record of zeros holds nothing, and stands for a page of zeros. */
 static inline bool store_holds(const struct store_record *record)
 {
-    return record->slot != NO_SLOT;
+    return record_kind(record) != RECORD_NOWHERE;
 }
+
+/* Such a page is read without overlapping the program's work, so there is no use in reading ahead.
+ */
+static inline bool store_is_compressed(const struct store_record *record)
+{
+    return record_is_compressed(record);
+}
+
+/* The pages have become dirty. Frees such copies as are of no use to the next write. */
+void store_outdate(struct store_record *records, uint32_t count);
 
 /* Frees what the records stand for, and zeroes them. */
 void store_forget(struct store_record *records, uint32_t count);
@@ -48,7 +53,9 @@ enum store_news {
 /* Its fields are the store's too. */
 struct store_batch {
     bool planned;
+    bool in_place; /* see store_keep_row */
     uint32_t count;
+    uint32_t swapped; /* pages that requests carry to or from slots */
     struct store_item {
         struct store_page page;
         uint16_t request;
@@ -82,14 +89,43 @@ static inline enum store_news store_news(const struct store_batch *batch, uint16
     return batch->items[number].news;
 }
 
-/* Whether a complete batch has shown that the disk can be written. */
-bool store_reached_disk(const struct store_batch *batch);
-
 /* Writes one page and waits for it. */
 int store_write_page(struct store_page page);
 
 /* Whether store_submit is likely to start a transfer. */
 bool store_is_asynchronous(void);
+
+/* ---- The pool of compressed pages ---- */
+
+/* Sizes the pool for that allowance, writing its oldest pages out if need be. Returns by how many
+ * pages its room has changed. It grows by at most `offer`, unless there is no disk. */
+int32_t store_fit_pool(uint32_t allowance, uint32_t offer);
+uint32_t store_pool_room(void);
+bool store_pool_is_short(void); /* of room, after the last offer */
+
+/* Whether pages that are written now are likely to be compressed. */
+bool store_compresses(void);
+
+/* ---- Rows: a chunk's pages in consecutive slots, which the kernel can map ---- */
+
+/* These take the records of a whole chunk. The first is a hint unless the caller owns them. */
+bool store_is_row(const struct store_record *records);
+bool store_could_make_row(void);
+
+/* Gives the records a new row, in which the caller must then write every page. */
+bool store_make_row(struct store_record *records);
+
+/* After store_begin: the batch's pages go to the slots that they have, whatever they hold. */
+void store_keep_row(struct store_batch *batch);
+
+/* Maps the row, shared, over the chunk at `address`. From then on its pages have no checksums.
+ * After a failure the chunk may be unmapped. */
+int store_map_row(struct store_record *records, void *address);
+
+/* Whether the kernel has failed to write any such page. Returns -errno once, and may take some ms.
+ */
+int store_check_rows(void);
+void store_forget_rows(void); /* in a forked child */
 
 /* ---- The store as a whole ---- */
 
@@ -97,8 +133,12 @@ bool store_is_asynchronous(void);
 const char *store_name(struct store_page page);
 const char *store_directory(void);
 
-/* For checks: whether a record that holds something is sound, and how many there should be. */
+/* Why the swap file could not be written, for messages. */
+const char *store_error_text(int error);
+
+/* For checks: whether a record is sound, and how many should take space. */
 bool store_record_is_sound(const struct store_record *record);
+bool store_takes_space(const struct store_record *record);
 uint64_t store_pages_held(void);
 
 /* Creates the swap file now rather than at the first write, if it can. */

@@ -19,7 +19,7 @@ COMMAND = os.environ["TEST_COMMAND"]
 LIBRARY = os.environ["TEST_LIBRARY"]
 MIB = 1 << 20
 FILL = ["dd", "if=/dev/zero", "of=/dev/null", "bs=32M", "count=1", "status=none"]
-FILL_AND_DIE = [sys.executable, "-Sc", "import os; b = b'x' * (32 << 20); os.kill(os.getpid(), 9)"]
+FILL_AND_DIE = [sys.executable, "-Sc", "import os; b = os.urandom(32 << 20); os.kill(os.getpid(), 9)"]
 WAYS = (["run"], ["run", "--stats"])  # the first becomes the program, the second waits for it
 
 Result = subprocess.CompletedProcess[str]

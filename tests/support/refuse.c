@@ -3,6 +3,7 @@
 #include <linux/seccomp.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
+#include <unistd.h>
 
 #include "support/support.h"
 
@@ -49,4 +50,10 @@ void refuse_markers(void)
         refuse(SYS_madvise, 2, BPF_JEQ, advice, EINVAL);
         refuse(SYS_process_madvise, 3, BPF_JEQ, advice, EINVAL);
     }
+}
+
+bool has_markers(void)
+{
+    return syscall(SYS_madvise, 0, 0, ADVICE_INSTALL_MARKERS) ==
+           0; /* no pages: only the advice is judged */
 }

@@ -148,5 +148,6 @@ void refuse_like_docker(void);
 #define ADVICE_INSTALL_MARKERS 102
 #define ADVICE_REMOVE_MARKERS 103
 void refuse_markers(void);
+bool has_markers(void);
 
 #endif

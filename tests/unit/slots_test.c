@@ -48,7 +48,7 @@ static void churn(enum mode mode)
         if (action == 0)
             slots_release(run, count);
         else
-            CHECK_EQ(slots_assign(run, count, action == 1), 0);
+            CHECK_EQ(slots_assign(run, count, action == 1 ? SLOTS_REGROUPED : SLOTS_IN_PLACE), 0);
         for (uint32_t i = 0; i < count; i++)
             CHECK_EQ(run[i] == NO_SLOT, action == 0);
         CHECK(action < 2 || first == NO_SLOT || *run == first);
@@ -72,10 +72,10 @@ static void stops_at_the_limit(void)
 {
     start(MODE_FAST);
     config.max_swap = 10 * PAGE;
-    CHECK_EQ(slots_assign(slots, 12, false), -EDQUOT);
+    CHECK_EQ(slots_assign(slots, 12, SLOTS_IN_PLACE), -EDQUOT);
     CHECK(slots[9] != NO_SLOT && slots[10] == NO_SLOT && slots[11] == NO_SLOT);
     slots_release(slots, 2);
-    CHECK_EQ(slots_assign(slots + 2, 10, false), 0);
+    CHECK_EQ(slots_assign(slots + 2, 10, SLOTS_IN_PLACE), 0);
     check_no_slot_is_shared();
 }
 
@@ -84,7 +84,7 @@ static void frozen_while_a_child_lives(void)
     int ends[2];
     char byte;
     start(MODE_EXACT);
-    CHECK(slots_assign(slots, 10, false) == 0 && pipe(ends) == 0);
+    CHECK(slots_assign(slots, 10, SLOTS_IN_PLACE) == 0 && pipe(ends) == 0);
     slots_before_fork();
     fd_before_fork();
     const pid_t child = (pid_t)syscall(SYS_fork); /* without the pager's own handlers */
@@ -92,13 +92,13 @@ static void frozen_while_a_child_lives(void)
     slots_after_fork(child == 0);
     /* The child's lease ends as it gives up the last inherited slot, so the parent goes first. */
     CHECK(child != 0 || read(ends[0], &byte, 1) == 1);
-    CHECK_EQ(slots_assign(slots, 10, false), 0);
+    CHECK_EQ(slots_assign(slots, 10, SLOTS_IN_PLACE), 0);
     for (int i = 0; i < 10; i++)
         CHECK_GE(slots[i], 11);
     if (child == 0)
         _exit(0);
     CHECK(write(ends[1], "", 1) == 1 && wait_for(child) == 0);
-    CHECK_EQ(slots_assign(slots + 10, 10, false), 0);
+    CHECK_EQ(slots_assign(slots + 10, 10, SLOTS_IN_PLACE), 0);
     for (int i = 10; i < 20; i++)
         CHECK_LE(slots[i], 10);
 }

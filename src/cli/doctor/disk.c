@@ -11,7 +11,7 @@
 #include "cli/common/program.h"
 #include "cli/doctor/doctor.h"
 #include "os/os.h"
-#include "store/swapfile.h"
+#include "store/disk/swapfile.h"
 
 #define TEST_CHUNKS 16
 #define TEST_BYTES (TEST_CHUNKS * CHUNK_BYTES)

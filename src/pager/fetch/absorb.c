@@ -66,6 +66,8 @@ bool absorb_chunk(struct transfer *transfer)
         count = transfer_alike(transfer, i);
         observe_load(transfer->pages[i], count, dirty);
     }
+    if (dirty)
+        store_outdate(record_of(first), CHUNK_PAGES);
     chunk_of(first)->resident += transfer->count;
     resident_admit(first, CHUNK_PAGES, settled);
     return true;

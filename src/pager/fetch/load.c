@@ -9,10 +9,10 @@
 #include "pager/monitor/observe.h"
 #include "pager/monitor/writes.h"
 #include "pager/page/carrier.h"
+#include "pager/page/loan.h"
 #include "pager/page/mappings.h"
 #include "pager/page/solitude.h"
 #include "pager/reclaim/reclaim.h"
-#include "pager/reclaim/relief.h"
 #include "pager/reclaim/resident.h"
 #include "stats/stats.h"
 
@@ -122,6 +122,8 @@ static uint32_t install(struct transfer *transfer, int *error)
         if (engine->splits_mappings)
             mappings_note_split();
         chunk_of(page)->resident += count;
+        if (transfer->writable)
+            store_outdate(record_of(page), count);
         observe_load(page, count, transfer->writable);
         resident_admit(page, count, settled);
         done += count;
@@ -132,7 +134,7 @@ static uint32_t install(struct transfer *transfer, int *error)
 static int finish(struct transfer *transfer)
 {
     int error = store_complete(&transfer->batch);
-    if (error && transfer->count == 1 && !transfer->finish)
+    if (error && error != -ENOMEM && transfer->count == 1 && !transfer->finish)
         report_loss(transfer->pages[0], error);
     const bool absorbed = !error && transfer->completes && absorb_chunk(transfer);
     uint32_t done = absorbed ? transfer->count : 0;
@@ -157,9 +159,10 @@ static bool starts_dirty(const struct transfer *transfer, enum access access, bo
         return access == ACCESS_WRITE && faulted_alone;
     if (access == ACCESS_WRITE || !transfer->stored) /* zeros cost nothing to write, if elided */
         return access == ACCESS_WRITE || config.tuning.elides_zeros;
-    /* With markers, a clean page is the only kind that costs mappings. */
+    /* A clean page would bypass the pool, and with markers is the only kind that costs mappings. */
     return config.tuning.moves_runs && !transfer->completes &&
-           (writes_follow_reads() || (engine_has_markers() && mappings_are_many()));
+           (store_compresses() || writes_follow_reads() ||
+            (engine_has_markers() && mappings_are_many()));
 }
 
 /* Gets room for the claimed pages and plans their reads, or else gives everything back. */
@@ -176,30 +179,29 @@ static bool prepare(struct transfer *transfer, enum access access, bool insist)
     return true;
 }
 
-bool load_pages(page_t page, struct window window, enum access access)
+int load_pages(page_t page, struct window window, enum access access)
 {
     static _Thread_local uint32_t failures;
     if (window_pages(window) < CHUNK_PAGES || window.skip != 0)
         mappings_before_scatter(page);
     if (!page_try_claim(page, PAGE_MAPPED | PAGE_RESIDENT, PAGE_MAPPED))
-        return false;
+        return -EAGAIN;
     struct transfer *const transfer = transfer_get(INBOUND);
     claim(transfer, window, page);
     const bool alone = transfer->count == 1;
     if (!prepare(transfer, access, alone))
-        return false;
+        return -EAGAIN;
     const int error = finish(transfer);
     failures = error && alone ? failures + 1 : 0;
     if (failures > 3)
         engine_insist(error, page_address(page));
-    if (error == -ENOMEM)
-        relief_check(true);
-    return !error;
+    return error;
 }
 
 void load_ahead(struct window window, enum access access)
 {
     page_t model = window.start;
+    loan_recall(model); /* the kernel would sweep through it a page at a time */
     while (model < window.end &&
            !page_try_claim(model, PAGE_MAPPED | PAGE_RESIDENT | PAGE_HELD, PAGE_MAPPED))
         model++;
@@ -207,8 +209,8 @@ void load_ahead(struct window window, enum access access)
         return;
     struct transfer *const transfer = transfer_get(INBOUND);
     claim(transfer, window, model);
-    if (!transfer->stored || !store_is_asynchronous() || !(*state_of(model) & PAGE_PROT) ||
-        (*state_of(model) & PAGE_FILE)) {
+    if (!transfer->stored || !store_is_asynchronous() || store_is_compressed(record_of(model)) ||
+        !(*state_of(model) & PAGE_PROT) || (*state_of(model) & PAGE_FILE)) {
         let_go(transfer, 0);
         transfer_put(transfer);
         return;

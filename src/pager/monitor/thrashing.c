@@ -6,6 +6,8 @@
 
 #include "base/config.h"
 #include "base/log.h"
+#include "budget/budget.h"
+#include "pager/page/mappings.h"
 #include "pager/page/room.h"
 #include "stats/stats.h"
 
@@ -34,9 +36,17 @@ static void warn(uint64_t stalled_percent, uint64_t distance)
 {
     const uint64_t allowance = room.allowance * PAGE_BYTES;
     const uint64_t needed = MAX(MIN(distance * PAGE_BYTES, stats->managed_bytes), allowance);
-    log_warning("thrashing: %lu%% of the time goes on pages that were evicted a moment before; "
-                "a LORM of about %luM would help",
-                stalled_percent, align_up(needed + needed / 4, 1 << 20) >> 20);
+    const uint64_t lorm = needed + needed / 4, limit = budget_limit_for(lorm);
+    char advice[128];
+    if (mappings_limit_residency())
+        log_format(advice, sizeof advice,
+                   "what is short is not memory but mappings: raise vm.max_map_count, or allow "
+                   "userfaultfd");
+    else
+        log_format(advice, sizeof advice, "a %s of about %luM would help",
+                   limit ? "memory limit" : "LORM", align_up(limit ? limit : lorm, 1 << 20) >> 20);
+    log_warning("thrashing: %lu%% of the time goes on pages that were evicted a moment before; %s",
+                stalled_percent, advice);
 }
 
 static void end_window_if_due(void)
@@ -92,7 +102,7 @@ void thrashing_note_load(page_t page, uint32_t count)
             stamped = true;
         }
     }
-    if (!stamped || !room.was_full)
+    if (!stamped || !(room.was_full || mappings_limit_residency()))
         return;
     window.loads++;
     window.refaults += distance != 0;

@@ -50,6 +50,11 @@ bool mappings_are_many(void)
     return many;
 }
 
+bool mappings_limit_residency(void)
+{
+    return crowded && engine->splits_mappings && room_free() > room.allowance / 4;
+}
+
 void mappings_mark_chunk(page_t page)
 {
     const page_t end = chunk_end(page);

@@ -18,6 +18,9 @@ bool mappings_have_room(void);
  * container's limit. */
 bool mappings_are_many(void);
 
+/* Whether they are so short that much of the room goes unused. */
+bool mappings_limit_residency(void);
+
 /* With guard markers: marks a chunk's absent pages, so that they merge with their neighbours. The
  * second does so when it is due, before part of the page's chunk is loaded. */
 void mappings_mark_chunk(page_t page);

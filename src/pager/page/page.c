@@ -1,5 +1,6 @@
 #include "pager/page/page.h"
 
+#include "base/config.h"
 #include "os/forever.h"
 #include "os/lock.h"
 #include "stats/stats.h"
@@ -23,8 +24,9 @@ struct chunk *chunk_create(page_t page)
         *leaf = os_alloc_forever(LEAF_CHUNKS * sizeof(void *));
         stats->metadata_bytes += *leaf ? LEAF_CHUNKS * sizeof(void *) : 0;
     }
-    struct chunk *const chunk = *leaf ? os_alloc_forever(sizeof *chunk) : NULL;
-    stats->metadata_bytes += chunk ? sizeof *chunk : 0;
+    const size_t size = sizeof(struct chunk) + (config.working_set_ns ? CHUNK_PAGES : 0);
+    struct chunk *const chunk = *leaf ? os_alloc_forever(size) : NULL;
+    stats->metadata_bytes += chunk ? size : 0;
     return chunk;
 }
 
@@ -131,6 +133,11 @@ void pages_release(page_t page, uint32_t count, page_state settled)
         check_release(page + i, settled);
         replace_bits(&states[i], PAGE_SETTLED | PAGE_BUSY | PAGE_IN_FLIGHT, settled & PAGE_SETTLED);
     }
+}
+
+void page_wake(page_t page)
+{
+    replace_bits(state_of(page), 0, 0);
 }
 
 void page_mark_in_flight(page_t page)

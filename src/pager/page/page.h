@@ -48,18 +48,22 @@ struct chunk {
     _Atomic page_state states[CHUNK_PAGES];
     struct store_record records[CHUNK_PAGES];
     uint32_t stamps[CHUNK_PAGES / STAMP_PAGES]; /* thrashing.c */
-    _Atomic uint8_t history[CHUNK_PAGES];       /* working_set.c */
     struct store_file *file; /* of its PAGE_FILE pages; such regions start on a chunk */
     page_t file_start;
     uint32_t burst_start, burst_faults; /* stream.c's, as is the next */
     bool probed;
     _Atomic uint32_t resident;
-    _Atomic bool huge;     /* probably one huge page; only a hint */
-    _Atomic bool marked;   /* its absent pages have guard markers; a hint too */
-    _Atomic bool unmerged; /* has a mapping of its own, left by a carrier */
+    _Atomic bool huge;       /* probably one huge page; only a hint */
+    _Atomic bool marked;     /* its absent pages have guard markers; a hint too */
+    _Atomic bool lent;       /* loan.h */
+    _Atomic uint8_t recalls; /* of loans, and loads since the last */
+    _Atomic uint16_t scattered_loads;
+    _Atomic bool unmerged;     /* has a mapping of its own, left by a carrier */
+    _Atomic uint8_t history[]; /* working_set.c's, for each page, if that is in use */
 };
 
-_Static_assert(sizeof(struct chunk) + 64 <= 32 * CHUNK_PAGES, "32 bytes of metadata a page");
+_Static_assert(sizeof(struct chunk) + CHUNK_PAGES + 64 <= 32 * CHUNK_PAGES,
+               "32 bytes of metadata a page");
 _Static_assert(CHUNK_BITS == NODE_BLOCK_BITS, "a chunk is one block of nodes");
 
 #define ARENA_PAGES ((page_t)(ARENA_BYTES >> PAGE_BITS))
@@ -188,6 +192,9 @@ void pages_release(page_t page, uint32_t count, page_state settled);
 
 /* Has the waiters of a claimed page come and finish its transfer. */
 void page_mark_in_flight(page_t page);
+
+/* Has them look again. */
+void page_wake(page_t page);
 
 /* A pin keeps the page from being evicted once it is resident. Both return the state before. After
  * the second, a PARKED page must go to resident_unpark. */

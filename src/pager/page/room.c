@@ -62,6 +62,22 @@ void room_end_move(uint32_t freed, uint32_t left)
     room_announce();
 }
 
+bool room_fit_pool(uint32_t freed)
+{
+    uint32_t offer = freed;
+    if (store_pool_is_short()) {
+        const uint32_t spare = MIN(room_free(), (uint32_t)CHUNK_PAGES);
+        offer += spare != 0 && room_charge(spare, false) ? spare : 0;
+    }
+    const int32_t change = store_fit_pool(room.allowance, offer);
+    const int64_t left = (int64_t)offer - change;
+    if (left < 0)
+        room_charge((uint32_t)-left, true);
+    else if (left > 0)
+        room_give_back((uint32_t)left);
+    return change < 0;
+}
+
 static void set_allowance(uint64_t bytes)
 {
     room.allowance = (uint32_t)MIN(bytes / PAGE_BYTES + (bytes % PAGE_BYTES != 0), ARENA_PAGES);

@@ -9,7 +9,7 @@
 struct room {
     struct lock lock;
     _Atomic uint32_t allowance;
-    _Atomic uint32_t used;    /* resident pages, pages on their way in, and carriers */
+    _Atomic uint32_t used;    /* resident pages, pages on their way in, carriers and the pool */
     _Atomic uint32_t leaving; /* victims, still part of `used` */
     _Atomic uint32_t moving;  /* transfers that have all they need, and so will end */
     _Atomic uint32_t epoch;   /* changes whenever waiting for room may have paid off */
@@ -35,6 +35,10 @@ void room_begin_move(void);
 void room_end_move(uint32_t freed, uint32_t left);
 
 void room_set_allowance(uint64_t bytes);
+
+/* Gives back `freed` pages, less what the store's pool takes, or more. It may take free room too.
+ * Returns whether the pool gave any up. */
+bool room_fit_pool(uint32_t freed);
 
 /* Tells the budget that `wanted` more pages do not fit. Returns whether the allowance rose. */
 bool room_ask_for_more(uint32_t wanted);

@@ -4,6 +4,7 @@
 
 #include "base/log.h"
 #include "os/lock.h"
+#include "pager/page/loan.h"
 #include "pager/page/room.h"
 #include "stats/stats.h"
 
@@ -141,7 +142,7 @@ page_state page_wait(page_t page)
          * changes the word, and so cannot be slept through. */
         if (!atomic_compare_exchange_strong(word, &state, state | PAGE_WAITERS))
             continue;
-        if (!(state & PAGE_IN_FLIGHT) || !flight_finish_page(page))
+        if (!(state & PAGE_IN_FLIGHT) || !(loan_recall(page) || flight_finish_page(page)))
             futex_wait(word, state | PAGE_WAITERS);
     }
 }

@@ -1,6 +1,5 @@
 #include "pager/reclaim/evict.h"
 
-#include "base/config.h"
 #include "base/log.h"
 #include "engine/keep_open.h"
 #include "pager/monitor/writes.h"
@@ -16,6 +15,7 @@
 
 static _Atomic uint64_t retry_at; /* after a batch that freed nothing */
 static _Atomic bool swap_failing;
+static _Atomic uint32_t failed_in_a_row; /* victims */
 
 static void note_failure(page_t page, int error)
 {
@@ -28,12 +28,12 @@ static void note_failure(page_t page, int error)
     stats->write_errors++;
     if (!mapped)
         swap_failing = true;
-    if (atomic_exchange(&warned[mapped], true))
+    const bool pool_copes = !mapped && store_pool_room() != 0 && failed_in_a_row < room.used;
+    if (pool_copes || atomic_exchange(&warned[mapped], true))
         return;
-    const bool capped = error == -EDQUOT && config.max_swap != UINT64_MAX;
     log_warning("cannot write %s%s: %s; pages stay in memory, over the limit, until there is room",
                 mapped ? "to a mapped file" : "the swap file in ", mapped ? "" : store_directory(),
-                capped && !mapped ? "USERSWAP_MAX_SWAP is reached" : log_error_text(error));
+                mapped ? log_error_text(error) : store_error_text(error));
 }
 
 static void mark_absent(page_t page, uint32_t count)
@@ -118,14 +118,20 @@ static void note_writes(const struct transfer *transfer)
 static int finish(struct transfer *transfer)
 {
     const int error = save_end(transfer);
-    if (!error && store_reached_disk(&transfer->batch))
+    if (!error && transfer->batch.count != 0)
         swap_failing = false;
     note_writes(transfer);
     const bool recycled = recycle_carrier(transfer);
     const uint32_t gone = recycled ? CHUNK_PAGES : discard(transfer);
     stats->evictions += gone;
-    retry_at = gone ? 0 : os_now_ns() + RETRY_NS;
-    room_end_move(recycled ? 0 : gone, transfer->count);
+    /* With a pool, the next victims may compress though these did not. */
+    failed_in_a_row = gone ? 0 : MIN(failed_in_a_row + transfer->count, ARENA_PAGES);
+    const bool hopeful = gone || (store_pool_room() != 0 && failed_in_a_row <= room.used);
+    retry_at = hopeful ? 0 : os_now_ns() + RETRY_NS;
+    room_fit_pool(recycled ? 0 : gone);
+    if (store_pool_is_short() && carrier_drop_idle(false)) /* or a sweep would free no room */
+        room_fit_pool(0);
+    room_end_move(0, transfer->count);
     transfer_put(transfer);
     return error;
 }

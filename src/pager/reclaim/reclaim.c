@@ -27,7 +27,8 @@ static bool step(uint32_t wanted, uint32_t epoch)
         return true;
     room.was_full = true;
     const uint32_t shortfall = needed - allowance;
-    if (carrier_drop_idle(true) || flight_finish_stale(STALE_PAGES))
+    if (carrier_drop_idle(true) || flight_finish_stale(STALE_PAGES) ||
+        (store_pool_room() != 0 && room_fit_pool(0)))
         return true;
     if (leaving >= shortfall && flight_finish_oldest(OUTBOUND))
         return true;

@@ -137,18 +137,20 @@ void slots_prepare(void)
     lock_release(&lock);
 }
 
-static int grow(uint32_t count)
+static int grow(uint32_t count, bool sparingly)
 {
     if (!bitmap_reserve(&used, (size_t)length + count))
         return -ENOMEM;
-    const int error = swapfile_reserve(&own->file, length + count, spare_limit());
+    const int error =
+        swapfile_reserve(&own->file, length + count,
+                         sparingly ? MIN(spare_limit(), length + length / 32) : spare_limit());
     if (!error)
         length += count;
     return error;
 }
 
 /* Finds up to *count free slots in a row. */
-static int find_or_grow(uint32_t *start, uint32_t *count)
+static int find_or_grow(uint32_t *start, uint32_t *count, bool sparingly)
 {
     lowest_free = find(lowest_free, length, false);
     if (config.tuning.batches && lowest_free < length) {
@@ -156,7 +158,7 @@ static int find_or_grow(uint32_t *start, uint32_t *count)
         if (*start < length)
             return 0;
         const bool mostly_full = own->in_use >= length / 2;
-        if (mostly_full && length + *count <= spare_limit() && grow(*count) == 0)
+        if (mostly_full && length + *count <= spare_limit() && grow(*count, sparingly) == 0)
             return 0;
     }
     *start = lowest_free;
@@ -168,7 +170,7 @@ static int find_or_grow(uint32_t *start, uint32_t *count)
     const int error = open_file();
     if (error)
         return error;
-    return *count ? grow(*count) : -EDQUOT;
+    return *count ? grow(*count, sparingly) : -EDQUOT;
 }
 
 static void collect_leases(void)
@@ -184,13 +186,43 @@ static bool is_writable(slot_t slot)
     return slot >= own->first && !bitmap_test(&lease_frozen, slot - own->first);
 }
 
-int slots_assign(slot_t *slots, uint32_t count, bool regroup)
+bool slots_are_writable(const slot_t *slots, uint32_t count)
+{
+    lock_acquire(&lock);
+    bool writable = true;
+    for (uint32_t i = 0; writable && i < count; i++)
+        writable = is_writable(slots[i]);
+    lock_release(&lock);
+    return writable;
+}
+
+static slot_t take_slot(uint32_t index)
+{
+    bitmap_put(&used, index, true);
+    own->in_use++;
+    return own->first + index;
+}
+
+slot_t slots_find_row(uint32_t count, bool take)
+{
+    lock_acquire(&lock);
+    collect_leases();
+    const uint32_t start = find_run(count);
+    const bool found = start < length || (length + count <= spare_limit() && open_file() == 0 &&
+                                          (!take || grow(count, false) == 0));
+    for (uint32_t i = 0; found && take && i < count; i++)
+        take_slot(start + i);
+    lock_release(&lock);
+    return found ? own->first + start : NO_SLOT;
+}
+
+int slots_assign(slot_t *slots, uint32_t count, enum slots_wish wish)
 {
     lock_acquire(&lock);
     collect_leases();
     uint32_t missing = 0;
     for (uint32_t i = 0; i < count; i++) {
-        if (slots[i] != NO_SLOT && (regroup || !is_writable(slots[i]))) {
+        if (slots[i] != NO_SLOT && (wish == SLOTS_REGROUPED || !is_writable(slots[i]))) {
             release(slots[i]);
             slots[i] = NO_SLOT;
         }
@@ -199,13 +231,11 @@ int slots_assign(slot_t *slots, uint32_t count, bool regroup)
     int error = 0;
     for (slot_t *next = slots; missing > 0 && !error;) {
         uint32_t start = 0, found = missing;
-        error = find_or_grow(&start, &found);
+        error = find_or_grow(&start, &found, wish == SLOTS_SPARINGLY);
         for (uint32_t i = 0; !error && i < found; i++, missing--) {
             while (*next != NO_SLOT)
                 next++;
-            *next = own->first + start + i;
-            bitmap_put(&used, start + i, true);
-            own->in_use++;
+            *next = take_slot(start + i);
         }
     }
     lock_release(&lock);

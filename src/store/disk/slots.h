@@ -10,10 +10,22 @@
 typedef uint32_t slot_t;
 #define NO_SLOT 0
 
+enum slots_wish {
+    SLOTS_IN_PLACE,
+    SLOTS_REGROUPED, /* all are replaced */
+    SLOTS_SPARINGLY, /* the file grows by little more than it must */
+};
+
 /* Makes each of `slots` one that may be written: missing ones, and those that another process may
- * still read, are replaced, next to each other where possible. With `regroup` all are replaced.
- * On failure the ones that could not be had are NO_SLOT. */
-int slots_assign(slot_t *slots, uint32_t count, bool regroup);
+ * still read, are replaced, next to each other where possible. On failure the ones that could not
+ * be had are NO_SLOT. */
+int slots_assign(slot_t *slots, uint32_t count, enum slots_wish wish);
+
+/* Whether slots_assign would leave them as they are. */
+bool slots_are_writable(const slot_t *slots, uint32_t count);
+
+/* The first of that many new slots in a row, or NO_SLOT. Unless `take` is set it only looks. */
+slot_t slots_find_row(uint32_t count, bool take);
 
 /* Frees the slots and sets them to NO_SLOT, which some may be already. */
 void slots_release(slot_t *slots, uint32_t count);

@@ -260,3 +260,9 @@ void swapfile_disown(void)
     has_name = false;
     reserved = 0;
 }
+
+const char *swapfile_error_text(int error)
+{
+    const bool capped = error == -EDQUOT && config.max_swap != UINT64_MAX;
+    return capped ? "USERSWAP_MAX_SWAP is reached" : log_error_text(error);
+}

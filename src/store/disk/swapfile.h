@@ -22,4 +22,7 @@ const char *swapfile_directory(void);
  * may ask. */
 bool swapfile_is_in_memory(void);
 
+/* Why it could not be written, for messages. */
+const char *swapfile_error_text(int error);
+
 #endif

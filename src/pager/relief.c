@@ -1,5 +1,6 @@
-#include "pager/reclaim/relief.h"
+#include "pager/relief.h"
 
+#include "pager/lend.h"
 #include "pager/page/mappings.h"
 #include "pager/page/transfer.h"
 #include "pager/reclaim/evict.h"
@@ -46,7 +47,7 @@ static bool open_about(uint32_t runs)
 static bool relieve(uint32_t wanted)
 {
     if (engine->splits_mappings && !engine_has_markers())
-        return evict_about(wanted);
+        return lend_about(wanted) || evict_about(wanted);
     return open_about(wanted) || (engine->splits_mappings && evict_about(wanted));
 }
 

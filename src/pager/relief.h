@@ -1,6 +1,6 @@
 /* Getting back within the budget of mappings. */
-#ifndef USERSWAP_PAGER_RECLAIM_RELIEF_H
-#define USERSWAP_PAGER_RECLAIM_RELIEF_H
+#ifndef USERSWAP_PAGER_RELIEF_H
+#define USERSWAP_PAGER_RELIEF_H
 
 #include <stdbool.h>
 
