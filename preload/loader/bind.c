@@ -26,7 +26,7 @@ struct binding {
     int error;
 };
 
-static _Atomic bool bound;
+static _Atomic bool bound, failed;
 
 static bool read_symbols(uintptr_t base, const ElfW(Dyn) * dynamic, struct symbols *symbols)
 {
@@ -145,11 +145,17 @@ static void bind_once(const char *file, int flags)
     const int saved_errno = errno;
     const int error = bind_glibc();
     bound = error == 0;
+    failed = !bound;
     if (error && flags & RTLD_DEEPBIND)
         log_warning("%s will bind to glibc's allocator (%s), and must not free paged memory: set "
                     "USERSWAP_SMALL=off and a USERSWAP_THRESHOLD above the blocks that it frees",
                     file ? file : "a plug-in", log_error_text(error));
     errno = saved_errno;
+}
+
+bool bind_has_failed(void)
+{
+    return failed;
 }
 
 __attribute__((used)) void *bind_before_dlopen(const char *file, int flags)

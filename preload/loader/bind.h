@@ -6,10 +6,14 @@
 #define USERSWAP_PRELOAD_LOADER_BIND_H
 
 #include <dlfcn.h>
+#include <stdbool.h>
 
 /* The loader goes by its caller's address for the search path and the namespace. So dlopen and
  * dlmopen are assembly, which calls these and jumps to the function that they return. */
 void *bind_before_dlopen(const char *file, int flags);
 void *bind_before_dlmopen(Lmid_t space, const char *file, int flags);
+
+/* Whether a plug-in may have bound to glibc. */
+bool bind_has_failed(void);
 
 #endif

@@ -45,6 +45,7 @@ long memory_before_ioctl(unsigned request, const void *argument);
 
 struct kernel_mapping {
     uintptr_t start, end;
+    uint64_t inode;
     bool anonymous;    /* and private */
     const char *flags; /* as smaps has them, each after a space */
 };

@@ -7,6 +7,7 @@
 #include "guard/pins.h"
 #include "memory/calls.h"
 #include "memory/reserved.h"
+#include "memory/statics.h"
 #include "os/os.h"
 #include "shim/shim.h"
 
@@ -42,7 +43,9 @@ static bool advise_vector(const long args[6], long *result)
     long done = 0, error = pins_readable(vector, size) ? 0 : -EFAULT;
     for (long i = 0; !error && i < args[2]; i++) {
         const long one[6] = {(long)vector[i].iov_base, (long)vector[i].iov_len, args[3]};
-        if (!apply_to_range(SYS_madvise, one, &error))
+        statics_before_call(SYS_madvise, one);
+        if (!reserved_syscall(SYS_madvise, one, &error) &&
+            !apply_to_range(SYS_madvise, one, &error))
             error = memory_kernel(SYS_madvise, one[0], one[1], one[2]);
         done += error ? 0 : one[1];
     }
@@ -54,6 +57,7 @@ static bool advise_vector(const long args[6], long *result)
 bool memory_syscall(long number, const long args[6], long *result)
 {
     memory_note_call(number, args);
+    statics_before_call(number, args);
     if (reserved_syscall(number, args, result))
         return true;
     switch (number) {

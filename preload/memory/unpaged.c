@@ -50,6 +50,17 @@ static bool are_ordinary(const char *flags)
     return true;
 }
 
+/* It follows the protection, the offset and the device. */
+static uint64_t inode_in(const char *fields)
+{
+    for (int i = 0; i < 3 && *fields; i++)
+        fields = strchrnul(fields + 1, ' ');
+    uint64_t inode = 0;
+    while (*fields && *++fields >= '0' && *fields <= '9')
+        inode = inode * 10 + (uint64_t)(*fields - '0');
+    return inode;
+}
+
 bool memory_each_mapping(mapping_visitor *visit, void *data)
 {
     static const char flags[] = "VmFlags:";
@@ -64,6 +75,7 @@ bool memory_each_mapping(mapping_visitor *visit, void *data)
         if (*rest++ == '-') {
             mapping.start = start;
             mapping.end = take_hex(&rest);
+            mapping.inode = inode_in(rest);
             mapping.anonymous = strstr(rest, "p 00000000 00:00 0 ") != NULL;
         } else if (strncmp(line, flags, sizeof flags - 1) == 0) {
             mapping.flags = line + sizeof flags - 1;

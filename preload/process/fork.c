@@ -1,5 +1,5 @@
 /* From the outside in, a fork takes: libc's
- * list of streams, the heap, reserved space, the pager, the signal actions. */
+ * list of streams, the heap, static data, reserved space, the pager, the signal actions. */
 #include "process/fork.h"
 
 #include <linux/sched.h>
@@ -13,6 +13,7 @@
 #include "guard/keep.h"
 #include "heap/lock.h"
 #include "memory/reserved.h"
+#include "memory/statics.h"
 #include "os/fd.h"
 #include "pager/pager.h"
 #include "shim/objects.h"
@@ -57,9 +58,11 @@ struct pins *fork_borrowed_pins(void)
     return &borrowed_pins;
 }
 
-static os_sigset begin_copy(void)
+/* clone can be given a stack and other places to write to, which a plain fork has not. */
+static os_sigset begin_copy(bool plain)
 {
     const os_sigset mask = os_block_signals();
+    statics_before_fork(plain && !had_threads && !trap_on_loan());
     reserved_before_fork();
     pager_before_fork();
     trap_before_fork();
@@ -70,9 +73,12 @@ static os_sigset begin_copy(void)
 static void end_copy(bool in_child, os_sigset mask)
 {
     os_block_signals();
+    if (in_child)
+        statics_restore_child();
     trap_after_fork(in_child);
     pager_after_fork(in_child);
     reserved_after_fork();
+    statics_after_fork(in_child);
     if (in_child) {
         sleep_after_fork();
         has_threads = false;
@@ -122,7 +128,7 @@ static void prepare(void)
     if (had_threads && pager_started())
         pin_records();
     heap_before_fork();
-    mask_before_fork = begin_copy();
+    mask_before_fork = begin_copy(true);
 }
 
 static void resume_parent(void)
@@ -176,7 +182,7 @@ pid_t fork_without_handlers(void)
     pid_t (*const next)(void) = SHIM_NEXT_NAMED("_Fork");
     if (!next)
         return (pid_t)shim_result(-ENOSYS);
-    const os_sigset mask = begin_copy();
+    const os_sigset mask = begin_copy(true);
     const pid_t child = next();
     end_copy(child == 0, mask);
     return child;
@@ -270,7 +276,7 @@ SHIM_EXPORT int clone(int (*function)(void *), void *stack, int flags, void *arg
     pin_ids(&pins, (unsigned)flags, parent_id, child_id);
     int child = -1;
     if (!(flags & CLONE_VM)) {
-        start.state.mask = begin_copy();
+        start.state.mask = begin_copy(false);
         if (shim_result(prepare_table((unsigned)flags)) == 0)
             child = next(start_copy, stack, flags, &start, parent_id, tls, child_id);
         end_copy(false, start.state.mask);
@@ -331,7 +337,7 @@ bool fork_syscall(long number, const long args[6], long *result)
         pager_share_memory();
     if (returns_here) {
         pin_ids(&pins, request.flags, (void *)request.parent_id, (void *)request.child_id);
-        const os_sigset mask = begin_copy();
+        const os_sigset mask = begin_copy((request.flags & ~(uint64_t)CSIGNAL) == 0);
         const int error = prepare_table(request.flags);
         *result = error ? error
                         : cpu_syscall(number, args[0], args[1], args[2], args[3], args[4], args[5]);

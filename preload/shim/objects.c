@@ -16,7 +16,7 @@ static int inspect(struct dl_phdr_info *info, size_t size, void *data)
 {
     (void)size;
     struct search *const search = data;
-    struct extent variables = {0};
+    struct extent variables = {0}, zeros = {0};
     uintptr_t start = UINTPTR_MAX, end = 0;
     for (unsigned i = 0; i < info->dlpi_phnum; i++) {
         const ElfW(Phdr) *const header = &info->dlpi_phdr[i];
@@ -27,10 +27,14 @@ static int inspect(struct dl_phdr_info *info, size_t size, void *data)
         end = MAX(end, segment.start + segment.size);
         if (header->p_flags & PF_W)
             variables = segment;
+        const uintptr_t from = align_up(segment.start + header->p_filesz, PAGE_BYTES);
+        const uintptr_t to = align_down(segment.start + segment.size, PAGE_BYTES);
+        if (header->p_flags == (PF_R | PF_W) && to > from + zeros.size)
+            zeros = (struct extent){from, to - from};
     }
     if (search->address < start || search->address >= end)
         return 0;
-    search->found = (struct object){{start, end - start}, variables};
+    search->found = (struct object){{start, end - start}, variables, zeros};
     return 1;
 }
 

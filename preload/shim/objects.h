@@ -15,6 +15,7 @@ struct extent {
 struct object {
     struct extent whole;
     struct extent variables; /* its last writable segment */
+    struct extent zeros;     /* the whole pages of its largest stretch of .bss */
 };
 
 static inline bool extent_contains(const struct extent *extent, const void *address)

@@ -241,6 +241,18 @@ void limit_close(struct limit_reader *reader)
     os_free(reader, sizeof *reader);
 }
 
+struct memory_limit limit_now(void)
+{
+    struct memory_limit limit = {0};
+    const os_sigset mask = os_block_signals();
+    struct limit_reader *const reader = limit_open("");
+    if (!reader || !limit_read(reader, 0, &limit))
+        limit.bytes = 0;
+    limit_close(reader);
+    os_set_signal_mask(mask);
+    return limit;
+}
+
 uint64_t limit_group_id(const struct limit_reader *reader)
 {
     return reader->group_id;

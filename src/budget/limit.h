@@ -36,6 +36,9 @@ void limit_close(struct limit_reader *reader);
  * Returns false if it cannot tell, which is not to be taken for no limit. */
 bool limit_read(struct limit_reader *reader, uint64_t held_bytes, struct memory_limit *limit);
 
+/* One reading, by a reader of its own. `bytes` is 0 if it cannot tell. */
+struct memory_limit limit_now(void);
+
 /* Equal for processes of one cgroup. */
 uint64_t limit_group_id(const struct limit_reader *reader);
 

@@ -11,6 +11,7 @@
  * build checks that. docs/internals/architecture.md places the barrier and the page claims. */
 enum lock_rank {
     LOCK_HEAP = 1,    /* the allocator's: one at a time, or all by address for a fork */
+    LOCK_STATICS,     /* large static data */
     LOCK_RESERVED,    /* address space that is reserved asleep */
     LOCK_SERVICE,     /* starting and stopping the helper thread */
     LOCK_SETTINGS,    /* reading the environment */

@@ -59,3 +59,17 @@ test_add(stacks COMMAND stacks_test ${stacks} ${paged} USERSWAP_SMALL=0 QUIET)
 test_add(stacks.native COMMAND stacks_test ${stacks} ENV TEST_WITHOUT_LIBRARY=1 ENGINES none)
 test_add(stacks COMMAND stacks_test CASES signal_is_lost ${paged} SIGNAL SEGV
   STDERR "no room on a stack.*USERSWAP_THRESHOLD")
+
+add_library(grid SHARED preload/escape/grid.c)
+target_link_libraries(grid PRIVATE test_flags)
+test_program(statics_test SOURCES preload/escape/statics_test.c LIBRARIES ${CMAKE_DL_LIBS})
+add_dependencies(statics_test grid)
+set(statics COMMAND statics_test FILES grid)
+set(capped CAP 32M PRELOAD ENV USERSWAP_LORM=auto)
+test_add(statics ${statics} ${capped} QUIET CASES beside_the_heap)
+test_add(statics ${statics} ${capped} QUIET ENGINES none CASES system_calls snapshot plug_in)
+test_add(statics ${statics} ${capped} ENGINES none STDERR "static data will not be paged from now"
+  CASES snapshot_with_threads stack_of_a_clone own_protection)
+test_add(statics.small_swap ${statics} ${capped} USERSWAP_MAX_SWAP=8M ENGINES none
+  CASES own_protection STDERR "static data cannot be paged: USERSWAP_MAX_SWAP")
+test_add(statics.native ${statics} CAP 32M ENGINES none CASES beside_the_heap SIGNAL KILL)

@@ -86,14 +86,8 @@ static void check_huge_pages(void)
 
 static void check_memory_limit(void)
 {
-    struct memory_limit limit;
-    const os_sigset mask = os_block_signals();
-    struct limit_reader *const reader = limit_open("");
-    const bool known = reader && limit_read(reader, 0, &limit);
-    if (reader)
-        limit_close(reader);
-    os_set_signal_mask(mask);
-    if (!known)
+    const struct memory_limit limit = limit_now();
+    if (limit.bytes == 0)
         doctor_problem(false, "memory limit",
                        "mount /proc and /sys/fs/cgroup, or give --lorm a size",
                        "cannot be read, so a LORM of auto has nothing to follow");
