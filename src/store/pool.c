@@ -72,15 +72,16 @@ static void make_hole(struct entry *entry)
 static void compact(void)
 {
     size_t to = 0;
-    for (size_t from = head, end = head; from < tail; from = end) {
-        for (; end < tail && entry_at(end)->record; end += bytes_for(entry_at(end)->size))
-            record_of(entry_at(end))->place = (uint32_t)((end - from + to) / sizeof(struct entry));
-        const size_t length = end - from;
-        if (end < tail)
-            end += bytes_for(entry_at(end)->size);
-        if (to != from)
-            memmove(array + to, array + from, length);
-        to += length;
+    for (size_t from = head, seen = head, bytes = 0; from < tail; from += bytes) {
+        for (; seen < MIN(from + PAGE_BYTES, tail); seen += 64) /* each header leads to the next */
+            __builtin_prefetch(array + seen);
+        const struct entry entry = *entry_at(from);
+        bytes = bytes_for(entry.size);
+        if (entry.record && to != from) {
+            record_of(&entry)->place = (uint32_t)(to / sizeof entry);
+            memmove(array + to, array + from, bytes);
+        }
+        to += entry.record ? bytes : 0;
     }
     ASSERT(to == filled);
     head = 0;

@@ -13,7 +13,8 @@ enum {
     LONGEST_STRIDE = 16, /* beyond this, reading the pages in between costs more than it saves */
     FIRST_WINDOW = 16,
     GROWTH = 4,
-    WARY_WINDOW = 4,                /* the first, while read-ahead is not paying */
+    WARY_ONE_IN =
+        4, /* of the pages that a stream has passed, it may risk while read-ahead does not pay */
     LONGEST_SKIP = 8 * CHUNK_PAGES, /* over pages that were resident already */
     LONGEST_LEAP = 4096,            /* a longer stride that is still followed, page by page */
     FIRST_LEAPS = 8,
@@ -25,7 +26,7 @@ enum {
     PROBE_PAGES = 8,                 /* that a burst leaves out, to see whether they are wanted */
     MEMORY_PROBES = 32 * PROBE_PAGES,
     PROBE_EVERY = 4,  /* bursts, while those pay */
-    RETRY_EVERY = 16, /* chances for one, while they do not */
+    RETRY_EVERY = 64, /* chances for one, while they do not */
 };
 
 /* For a guess that is used up: as far beyond the arena as, wrapping round, it is before it. */
@@ -54,7 +55,7 @@ static uint32_t next_guess;
 static struct stream streams[STREAMS];
 static uint64_t now;
 static uint32_t scattered_faults;
-static uint32_t displaced; /* pages that streams have pushed out, and bursts not yet brought back */
+static uint32_t displaced; /* pages that scans have pushed out, and bursts not yet brought back */
 static uint32_t displaced_at; /* scattered_faults when that last changed */
 
 /* A stream that reaches the end of a window has used it. One that ends has wasted the rest. */
@@ -127,15 +128,18 @@ static bool resize(struct stream *stream, page_t page, bool fresh)
     const uint32_t used = by_chance ? 0 : stream->fetched;
     odds_add(&stream_odds, used, stream->fetched - used, MEMORY_PAGES);
     stats->wasted_read_ahead_pages += stream->fetched - used;
-    displaced = MIN(displaced + (by_chance ? 0 : stream->size), room.allowance);
-    displaced_at = scattered_faults;
-    stream->passed = by_chance ? 0 : MIN(stream->passed + stream->size, MEMORY_PAGES);
+    if (stream->size == CHUNK_PAGES && used != 0) {
+        displaced = MIN(displaced + used, room.allowance);
+        displaced_at = scattered_faults;
+    }
+    stream->passed =
+        by_chance ? 0 : MIN(stream->passed + MAX(stream->size, stream->stride), MEMORY_PAGES);
     if (by_chance)
         stream->size = MAX(stream->size / GROWTH, FIRST_WINDOW);
     else if (fresh || streams_pay())
         stream->size *= fresh ? GROWTH * GROWTH : GROWTH;
-    else /* it risks half of what it has proved */
-        stream->size = MAX(stream->size, stream->passed / 2);
+    else
+        stream->size = MAX(stream->size, stream->passed / WARY_ONE_IN);
     return true;
 }
 
@@ -174,8 +178,7 @@ static struct stream *find_stream(page_t page, bool fresh)
     if (step == 0)
         return NULL;
     const uint32_t stride = (uint32_t)abs(step);
-    const uint32_t wide =
-        fresh || streams_pay() ? MAX(FIRST_WINDOW, 4 * stride) : MAX(WARY_WINDOW, stride + 1);
+    const uint32_t wide = fresh || streams_pay() ? MAX(FIRST_WINDOW, 4 * stride) : 1;
     const uint32_t size = stride > LONGEST_STRIDE ? FIRST_LEAPS : wide;
     end_stream(oldest);
     *oldest = (struct stream){.direction = step > 0 ? 1 : -1, .stride = stride, .size = size};
@@ -226,7 +229,7 @@ static void advance(struct stream *stream, page_t page, bool fresh, struct advic
     const uint32_t largest = MIN(unit, share);
     const bool full_grown = stream->size > largest;
     stream->size = MIN(stream->size, largest);
-    const uint32_t earned = streams_pay() ? STREAM_MOST_AHEAD : stream->passed / unit / 4;
+    const uint32_t earned = streams_pay() ? STREAM_MOST_AHEAD : stream->passed / unit / WARY_ONE_IN;
     if (full_grown)
         stream->depth =
             MIN(MIN(stream->depth + 1, MIN(earned, STREAM_MOST_AHEAD)), share / unit / 2);
@@ -275,7 +278,7 @@ static struct window burst(page_t page)
     struct chunk *const chunk = chunk_of(page);
     struct window window = window_of(chunk_start(page), chunk_end(page));
     const uint32_t right = probe_odds.right, probed = right + probe_odds.wrong;
-    const bool pays = probed < MEMORY_PROBES / 4 || odds_at_least(&probe_odds, 1, 4);
+    const bool pays = probed < MEMORY_PROBES / 4 || odds_at_least(&probe_odds, 1, 2);
     chunk->probed =
         ++burst_chances % (pays ? PROBE_EVERY : RETRY_EVERY) == 0 && page < probe_of(page).start;
     if (!pays && !chunk->probed)
