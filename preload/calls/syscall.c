@@ -2,6 +2,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/log.h"
 #include "calls/descriptors.h"
 #include "guard/dispatch.h"
 #include "guard/state.h"
@@ -42,6 +43,10 @@ long wrap_syscall(long number, long a, long b, long c, long d, long e, long f)
     if (descriptors_syscall(number, args, &result) || memory_syscall(number, args, &result) ||
         process_syscall(number, args, NULL, &result))
         return shim_result(result);
+    if (number >= FIRST_UNKNOWN_CALL && number < UNKNOWN_CALLS_END && guard_started()) {
+        log_info("system call %ld is newer than this library, and fails with ENOSYS", number);
+        return shim_result(-ENOSYS);
+    }
     const struct call_row *const row = systable_find(number, args);
     if (row &&
         ((row->flags & (REFUSED | AIO)) || (guard_started() && systable_concerns(row, args))))

@@ -175,6 +175,8 @@ static void build(struct builder *builder)
         start_stretch(builder, number, judge_call(builder, &systable_rows[i], end - i));
         start_stretch(builder, number + 1, builder->allow);
     }
+    start_stretch(builder, FIRST_UNKNOWN_CALL, builder->refuse);
+    start_stretch(builder, UNKNOWN_CALLS_END, builder->allow);
     search(builder, builder->stretches, builder->stretch_count);
     const label native = load(builder, LOW_HALF(nr));
     if_field(builder, LOW_HALF(arch), UINT32_MAX, CPU_AUDIT_ARCH, native, builder->allow);

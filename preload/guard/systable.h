@@ -8,12 +8,17 @@
 
 /* prctl option by which a process finds an inherited filter. Change it whenever the filter has to
  * trap more, so that a new library under an old one adds its own. */
-#define FILTER_BEACON 0x55535701
+#define FILTER_BEACON 0x55535702
 
 /* Another, refused only by a filter for whose sake no_new_privs was set. */
 #define DEPRIVED_BEACON 0x55535700
 
 #define MAX_SPANS 5
+
+/* Calls that came after the table. Nobody can tell what memory they use, so once there is paged
+ * memory they fail with ENOSYS, as on an older kernel. Higher numbers belong to other ABIs. */
+#define FIRST_UNKNOWN_CALL 470
+#define UNKNOWN_CALLS_END 0x40000000
 
 enum span_kind {
     SPAN_NONE,

@@ -46,6 +46,7 @@ foreach(guard seccomp libc)
     ENV USERSWAP_GUARD=${guard} USERSWAP_LORM=1M QUIET)
   test_add(guard.${guard} COMMAND guard_filter_test guard_counter CASES neighbour
     FILES guard_counter ${guard_options} QUIET)
+  test_add(guard.${guard} COMMAND guard_filter_test CASES refuses_unknown_calls ${guard_options} QUIET)
   if(CMAKE_CXX_COMPILER)
     test_add(guard.${guard}.unwind COMMAND guard_unwind_test ${guard_options} QUIET)
   else()

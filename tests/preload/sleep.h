@@ -13,7 +13,7 @@
 /* The filter fails this option with ENOSYS, and the kernel with EINVAL. */
 static inline bool is_filtered(void)
 {
-    return prctl(0x55535701, 0, 0, 0, 0) == -1 && errno == ENOSYS;
+    return prctl(0x55535702, 0, 0, 0, 0) == -1 && errno == ENOSYS;
 }
 
 static inline char *reserve(size_t size)

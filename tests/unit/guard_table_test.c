@@ -38,6 +38,7 @@ static void every_call_is_covered_or_excluded(void)
     for (size_t i = 0; i < COUNT_OF(system_calls); i++) {
         const struct named_call call = system_calls[i];
         char word[64];
+        CHECK_LE(call.number, FIRST_UNKNOWN_CALL - 1);
         CHECK_LE(snprintf(word, sizeof word, " %s ", call.name), sizeof word - 1);
         int places = 0;
         for (size_t k = 0; k < COUNT_OF(covered); k++) {
@@ -56,6 +57,7 @@ static void rows_are_sound(void)
 {
     for (size_t i = 0; i < systable_size; i++) {
         const struct call_row *const row = &systable_rows[i];
+        CHECK_LE(row->number, FIRST_UNKNOWN_CALL - 1);
         if (i > 0 && row[-1].number >= row->number) /* a row that always applies comes last */
             CHECK(row[-1].number == row->number && row[-1].when.mask != 0);
         if (systable_pointers(row) & 1U << 5)
@@ -98,6 +100,8 @@ static uint32_t expected_verdict(const struct seccomp_data *data)
     long args[6];
     memcpy(args, data->args, sizeof args);
     const struct call_row *const row = systable_find(data->nr, args);
+    if (data->nr >= FIRST_UNKNOWN_CALL)
+        return SECCOMP_RET_ERRNO | ENOSYS;
     if (!row || (row->flags & UNTRAPPED))
         return SECCOMP_RET_ALLOW;
     if (row->flags & REFUSED)

@@ -87,6 +87,7 @@ static void self(void)
     OK(getresuid, NEW(uid_t), NEW(uid_t), NEW(uid_t));
     OK(sched_getaffinity, 0, sizeof(cpu_set_t), NEW(cpu_set_t));
     OK(prctl, PR_SET_NAME, TEXT("renamed thread"));
+    REACHES(arch_prctl, 0x1024 /* ARCH_GET_XCOMP_GUEST_PERM */, NEW(uint64_t));
     OK(clock_gettime, CLOCK_MONOTONIC, NEW(struct timespec));
     OK(clock_nanosleep, CLOCK_MONOTONIC, 0, COPY(struct timespec, 0, 1));
     OK(setitimer, ITIMER_PROF, NEW(struct itimerval), NEW(struct itimerval));

@@ -174,6 +174,17 @@ static void neighbour(void)
     check_within_limit();
 }
 
+/* A filter of our own plays a later kernel, whose new call answers EDOM. */
+static void refuses_unknown_calls(void)
+{
+    const long future = 500;
+    refuse_call(future, EDOM);
+    CHECK_ERRNO(syscall(future) == -1, EDOM);
+    char *const page = evicted(PAGE, 1);
+    CHECK_ERRNO(syscall(future, page) == -1, ENOSYS);
+    CHECK_ERRNO(DEEP(future, &page) == -1, ENOSYS);
+}
+
 RUN_CASES(CASE(installed_late_and_once), CASE(reaches_older_threads), CASE(spares_strangers),
           CASE(shares_sigsys), CASE(refused), CASE(yields_to_a_ring),
-          CASE(comes_early_for_liburing), CASE(neighbour))
+          CASE(comes_early_for_liburing), CASE(neighbour), CASE(refuses_unknown_calls))
