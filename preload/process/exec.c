@@ -196,6 +196,19 @@ SHIM_EXPORT int posix_spawnp(pid_t *child, const char *file,
     return spawn(SHIM_NEXT(posix_spawnp), child, IN_PATH, file, actions, attributes, argv, envp);
 }
 
+/* From glibc 2.39. They give a descriptor for the process id, and may fail with ENOSYS there too.
+ */
+#define DEFINE_PIDFD_FORM(name, directory)                                                         \
+    SHIM_EXPORT __typeof__(posix_spawn) wrap_##name __asm__(#name);                                \
+    int wrap_##name(int *fd, const char *path, const posix_spawn_file_actions_t *actions,          \
+                    const posix_spawnattr_t *attributes, char *const argv[], char *const envp[])   \
+    {                                                                                              \
+        __typeof__(&posix_spawn) const next = SHIM_NEXT_NAMED(#name);                              \
+        return next ? spawn(next, fd, directory, path, actions, attributes, argv, envp) : ENOSYS;  \
+    }
+DEFINE_PIDFD_FORM(pidfd_spawn, AT_FDCWD)
+DEFINE_PIDFD_FORM(pidfd_spawnp, IN_PATH)
+
 /* ---- The shell: these call libc's own posix_spawn, and can be cancelled ---- */
 
 static void release(void *pins)

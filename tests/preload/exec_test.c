@@ -1,5 +1,7 @@
 /* Starting other programs, with every argument in evicted memory. */
+#include <dlfcn.h>
 #include <fcntl.h>
+#include <gnu/libc-version.h>
 #include <spawn.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -189,6 +191,25 @@ static void spawns(void)
     }
 }
 
+static void spawns_with_pidfd(void)
+{
+    const bool in_libc = strverscmp(gnu_get_libc_version(), "2.39") >= 0;
+    evict_shell();
+    for (int searches = 0; searches < 2 && (in_libc || !without_library()); searches++) {
+        __typeof__(&posix_spawn) const spawn =
+            dlsym(RTLD_DEFAULT, searches ? "pidfd_spawnp" : "pidfd_spawn");
+        int none = -1;
+        int *const fd = EVICTED(none);
+        CHECK_EQ(spawn(fd, searches ? shell.file : shell.path, NULL, NULL, shell.argv, shell.envp),
+                 in_libc ? 0 : ENOSYS);
+        const idtype_t by_pidfd = (idtype_t)3;
+        siginfo_t end;
+        CHECK(!in_libc ||
+              (waitid(by_pidfd, (id_t)*fd, &end, WEXITED) == 0 && end.si_status == STATUS));
+        evict_shell_again();
+    }
+}
+
 static void shells(void)
 {
     evict_shell();
@@ -286,5 +307,5 @@ static void departures(void)
 }
 
 RUN_CASES(CASE(after_fork), CASE(after_vfork), CASE(failure), CASE(vfork_child_is_apart),
-          CASE(spawns), CASE(shells), CASE(plain_children), CASE(inheritance),
-          CASE(check_inheritance), CASE(chain), CASE(departures))
+          CASE(spawns), CASE(spawns_with_pidfd), CASE(shells), CASE(plain_children),
+          CASE(inheritance), CASE(check_inheritance), CASE(chain), CASE(departures))

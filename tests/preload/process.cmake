@@ -32,7 +32,7 @@ test_add(fork.two_gibibytes COMMAND fork_test CASES copies_nothing PRELOAD QUIET
 test_program(own_malloc_test SOURCES preload/own_malloc_test.c)
 test_add(fork.own_malloc COMMAND own_malloc_test PRELOAD QUIET ENV USERSWAP_LORM=1M)
 process_test(exec CASES after_fork after_vfork failure vfork_child_is_apart spawns shells
-  inheritance chain)
+  spawns_with_pidfd inheritance chain)
 process_test(exec CASES plain_children ENV TEST_STATIC_PROGRAM=static_child
   OPTIONS FILES static_child)
 process_test(surroundings CASES thread_stack context_stack small_object_stack own_stack_switch
