@@ -26,7 +26,7 @@ target_compile_definitions(userswap_flags INTERFACE
   _GNU_SOURCE USERSWAP_VERSION="${PROJECT_VERSION}"
   USERSWAP_CHECKS=$<OR:$<BOOL:${USERSWAP_CHECKS}>,$<BOOL:${USERSWAP_SANITIZE}>,$<CONFIG:Debug>>)
 target_compile_options(userswap_flags INTERFACE
-  -fvisibility=hidden -ftls-model=initial-exec -fno-plt -U_FORTIFY_SOURCE
+  -fvisibility=hidden -ftls-model=initial-exec -fno-plt -fdata-sections -U_FORTIFY_SOURCE
   -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla -Wundef
   $<$<BOOL:${USERSWAP_WERROR}>:-Werror>)
 
@@ -69,8 +69,9 @@ if(NOT LIBC_IS_ONE_LIBRARY)
   target_link_libraries(userswap_shared PRIVATE -Wl,--no-as-needed pthread rt anl)
 endif()
 set(symbol_map ${PROJECT_SOURCE_DIR}/src/userswap.map)
-# Lazy binding would run the loader inside the fault handler.
-target_link_options(userswap_shared PRIVATE -Wl,-z,now -Wl,-z,nodelete
+# Lazy binding would run the loader inside the fault handler. Sorting keeps the small variables
+# together, so that a short process touches few pages.
+target_link_options(userswap_shared PRIVATE -Wl,-z,now -Wl,-z,nodelete -Wl,--sort-section=alignment
   -Wl,--hash-style=gnu -Wl,--version-script=${symbol_map})
 set_target_properties(userswap_shared PROPERTIES
   VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR} LINK_DEPENDS ${symbol_map})

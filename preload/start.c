@@ -46,7 +46,7 @@ bool shim_engage(void)
 __attribute__((constructor(101))) static void start(void)
 {
     const int saved_errno = errno;
-    shim_look_up_all();
+    shim_prepare_look_ups();
     fork_install_handlers();
     if (shim_preloaded()) {
         budget_announce();

@@ -113,6 +113,24 @@ static OUT_OF_LINE void *allocate(size_t size, size_t alignment, bool zeroed, co
     return or_no_memory(serve(route_choose(size, caller), request));
 }
 
+/* Asleep, a light block is metered after the event, which costs next to nothing if it is reused. */
+static IN_LINE bool is_light(size_t size)
+{
+    return sleep_lasts && meter_is_light(size) && routing.owns_arena;
+}
+
+static IN_LINE void *note_light(void *block, size_t size, const void *caller)
+{
+    return LIKELY(meter_has(block, size)) || !block ? block : route_note_late(block, size, caller);
+}
+
+static OUT_OF_LINE void *allocate_beyond_credit(size_t size, const void *caller)
+{
+    if (size >= CLASS_MAX_BYTES && is_light(size))
+        return note_light(next_malloc(size), size, caller);
+    return allocate(size, 1, false, caller);
+}
+
 /* The bin that can serve the request at once, or NULL. */
 static IN_LINE struct bin *ready_bin(struct cache *cache, size_t size, const void *caller)
 {
@@ -130,7 +148,7 @@ static IN_LINE void *allocate_plain(size_t size, const void *caller)
         return small_pop(cache, bin);
     if (route_spend_credit(size))
         return next_malloc(size);
-    return allocate(size, 1, false, caller);
+    return allocate_beyond_credit(size, caller);
 }
 
 SHIM_EXPORT void *malloc(size_t size)
@@ -177,11 +195,18 @@ static IN_LINE void release(void *block)
     }
 }
 
+static OUT_OF_LINE void release_stack(void *block)
+{
+    stacks_drop_alternate();
+    release(block);
+}
+
 SHIM_EXPORT void free(void *block)
 {
     if (!LIKELY(block != stacks_alternate) && block)
-        stacks_drop_alternate();
-    release(block);
+        release_stack(block);
+    else
+        release(block);
 }
 
 static IN_LINE size_t usable_size(void *block)
@@ -230,32 +255,27 @@ static OUT_OF_LINE void *resize_own(void *block, size_t size, const void *caller
     return move(block, old_size, allocate_plain(size, is_paged_block(block) ? NULL : caller), size);
 }
 
-/* Asleep, only the growth counts, and only once it has added up or the block has moved. */
+/* Only the growth counts. */
 static bool resize_asleep(void *block, size_t size, void **result)
 {
     const size_t growth = size - MIN(size, usable_size(block));
-    const bool counts = !route_spend_credit(growth);
-    if (counts && !sleep_admit(growth))
+    if (!sleep_admit(growth))
         return false;
     *result = SHIM_NEXT(realloc)(block, size);
-    if (*result && (counts || *result != block))
+    if (*result)
         meter_note(*result, size);
-    if (counts) {
-        sleep_dismiss(growth);
-        route_renew_credit(growth);
-    }
+    sleep_dismiss(growth);
     return true;
 }
 
 /* A block of the next allocator's comes over to us when it grows, if a new one would be ours. */
-static void *resize_foreign(void *block, size_t size, const void *caller)
+static OUT_OF_LINE void *resize_foreign(void *block, size_t size, const void *caller)
 {
     void *moved = NULL;
-    const bool on_credit = route_spend_credit(size);
-    if (!on_credit && sleep_lasts && routing.owns_arena && !route_is_glibc(caller) &&
+    if (sleep_lasts && routing.owns_arena && !route_is_glibc(caller) &&
         resize_asleep(block, size, &moved))
         return moved;
-    const enum route route = on_credit ? ROUTE_NEXT : route_choose(size, caller);
+    const enum route route = route_choose(size, caller);
     if (route == ROUTE_SMALL || route == ROUTE_LARGE) {
         const size_t old_size = usable_size(block);
         if (size > old_size)
@@ -270,8 +290,12 @@ static void *resize(void *block, size_t size, const void *caller)
 {
     if (!block)
         return allocate_plain(size, caller);
-    if (!is_paged_block(block) && !spare_contains(block))
-        return resize_foreign(block, size, caller);
+    if (!is_paged_block(block) && !spare_contains(block)) {
+        if (is_light(size))
+            return note_light(SHIM_NEXT(realloc)(block, size), size, caller);
+        return route_spend_credit(size) ? SHIM_NEXT(realloc)(block, size)
+                                        : resize_foreign(block, size, caller);
+    }
     if (size > 0)
         return resize_own(block, size, caller);
     release(block);

@@ -84,7 +84,7 @@ static enum route choose_for_glibc(size_t size, const void *caller)
 
 /* A block that is metered in any case leaves the credit alone, or it could hide the smaller ones.
  */
-void route_renew_credit(size_t size)
+static void renew_credit(size_t size)
 {
     if (size < meter_longest_gap())
         route_credit = MIN(config.threshold, meter_next_gap());
@@ -97,7 +97,7 @@ static enum route choose_while_metering(size_t size)
         return ROUTE_NEXT;
     }
     if (sleep_goes_on() || meter_bytes() < small_allowance()) {
-        route_renew_credit(size);
+        renew_credit(size);
         return ROUTE_NEXT_METERED;
     }
     stage = STAGE_PAGING;
@@ -133,4 +133,13 @@ void route_settle(enum route route, const void *block, size_t size)
         meter_note(block, size);
     if (route == ROUTE_NEXT_ADMITTED)
         sleep_dismiss(size);
+}
+
+/* glibc may be in the middle of a fork, when the budget cannot be asked. */
+void *route_note_late(void *block, size_t size, const void *caller)
+{
+    meter_note(block, size);
+    if (!route_is_glibc(caller) || size >= CLASS_MAX_BYTES)
+        (void)sleep_goes_on(); /* if not, the next request finds that out */
+    return block;
 }

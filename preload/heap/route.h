@@ -46,13 +46,13 @@ static inline bool route_spend_credit(size_t size)
     return true;
 }
 
-/* After a request for `size` that the credit did not cover, and that the meter will see. */
-void route_renew_credit(size_t size);
-
 /* The pager has started if the answer is ROUTE_SMALL or ROUTE_LARGE. */
 enum route route_choose(size_t size, const void *caller);
 
 /* Once the next allocator has answered, even with NULL. */
 void route_settle(enum route route, const void *block, size_t size);
+
+/* Meters a block that the next allocator has served asleep, and returns it. */
+void *route_note_late(void *block, size_t size, const void *caller);
 
 #endif

@@ -4,6 +4,7 @@
 
 #include "heap/class.h"
 #include "heap/lock.h"
+#include "os/os.h"
 
 struct header {
     struct header *next_free;
@@ -12,11 +13,21 @@ struct header {
 
 _Static_assert(sizeof(struct header) == HEAP_ALIGNMENT, "the header keeps blocks aligned");
 
-_Alignas(HEAP_ALIGNMENT) char spare_memory[SPARE_BYTES];
+#define NOT_MAPPED ((uintptr_t)1 << 63)
+
+_Atomic uintptr_t spare_start = NOT_MAPPED;
 
 /* Guarded by HEAP_LOCK_SPARE. */
 static size_t used;
 static struct header *free_blocks[CLASS_COUNT];
+
+static bool is_mapped(void)
+{
+    void *const memory = spare_start == NOT_MAPPED ? os_alloc(SPARE_BYTES) : NULL;
+    if (memory)
+        spare_start = (uintptr_t)memory;
+    return spare_start != NOT_MAPPED;
+}
 
 void *spare_alloc(size_t size)
 {
@@ -28,8 +39,8 @@ void *spare_alloc(size_t size)
     struct header *header = free_blocks[class];
     if (header) {
         free_blocks[class] = header->next_free;
-    } else if (extent <= SPARE_BYTES - used) {
-        header = (struct header *)(spare_memory + used);
+    } else if (extent <= SPARE_BYTES - used && is_mapped()) {
+        header = (struct header *)(spare_start + used);
         header->class = class;
         used += extent;
     }

@@ -9,11 +9,12 @@
 
 #define SPARE_BYTES ((size_t)2 << 20)
 
-extern char spare_memory[SPARE_BYTES] __attribute__((visibility("hidden")));
+/* No pointer is near it until it is mapped, at first use. */
+extern _Atomic uintptr_t spare_start __attribute__((visibility("hidden")));
 
 static inline bool spare_contains(const void *address)
 {
-    return (uintptr_t)address - (uintptr_t)spare_memory < SPARE_BYTES;
+    return (uintptr_t)address - spare_start < SPARE_BYTES;
 }
 
 /* Zeroed, or NULL if the size is not small or the memory is used up. */

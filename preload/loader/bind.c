@@ -6,61 +6,33 @@
 
 #include "base/log.h"
 #include "os/os.h"
-#include "shim/objects.h"
 #include "shim/shim.h"
-
-#define END_OF_CHAIN 1U
-
-/* An object's dynamic symbols, with the parts of their GNU hash table. */
-struct symbols {
-    uintptr_t base;
-    ElfW(Sym) * entries;
-    const char *names;
-    const uint32_t *buckets, *hashes; /* the second is indexed as `entries` */
-    uint32_t bucket_count, first, end;
-};
+#include "shim/symbols.h"
 
 struct binding {
     struct symbols ours;
+    uint32_t end;
     void **hidden; /* for each of ours, the next definition */
     int error;
 };
 
 static _Atomic bool bound, failed;
 
-static bool read_symbols(uintptr_t base, const ElfW(Dyn) * dynamic, struct symbols *symbols)
+/* One more than the index of the last. */
+static uint32_t end_of(const struct symbols *symbols)
 {
-    const uint32_t *const header = object_dynamic_pointer(base, dynamic, DT_GNU_HASH);
-    if (!header)
-        return false;
-    *symbols = (struct symbols){
-        .base = base,
-        .entries = object_dynamic_pointer(base, dynamic, DT_SYMTAB),
-        .names = object_dynamic_pointer(base, dynamic, DT_STRTAB),
-        .buckets = header + 4 + header[2] * (sizeof(ElfW(Addr)) / sizeof *header),
-        .bucket_count = header[0],
-        .first = header[1],
-    };
-    symbols->hashes = symbols->buckets + symbols->bucket_count - symbols->first;
+    uint32_t end = 0;
     for (uint32_t i = 0; i < symbols->bucket_count; i++)
-        symbols->end = MAX(symbols->end, symbols->buckets[i]);
-    while (symbols->end != 0 && !(symbols->hashes[symbols->end++] & END_OF_CHAIN))
+        end = MAX(end, symbols->buckets[i]);
+    while (end != 0 && !(symbols->hashes[end++] & END_OF_CHAIN))
         continue;
-    return symbols->entries && symbols->names && symbols->end != 0;
-}
-
-static uint32_t hash_of(const char *name)
-{
-    uint32_t hash = 5381;
-    for (; *name; name++)
-        hash = hash * 33 + (unsigned char)*name;
-    return hash;
+    return end;
 }
 
 /* A name has an entry for each version. Those that stand for older code are left as they are. */
 static void redirect(const struct symbols *theirs, const char *name, uintptr_t from, uintptr_t to)
 {
-    uint32_t i = theirs->buckets[hash_of(name) % theirs->bucket_count];
+    uint32_t i = symbols_chain(theirs, name);
     for (bool last = i == 0; !last; last = theirs->hashes[i++] & END_OF_CHAIN) {
         ElfW(Sym) *const entry = &theirs->entries[i];
         if (theirs->base + entry->st_value == from &&
@@ -73,11 +45,11 @@ static int redirect_all(const struct binding *binding, const struct symbols *the
 {
     const struct symbols *const ours = &binding->ours;
     const uintptr_t start = align_down((uintptr_t)theirs->entries, PAGE_BYTES);
-    const size_t size = (uintptr_t)(theirs->entries + theirs->end) - start;
+    const size_t size = (uintptr_t)(theirs->entries + end_of(theirs)) - start;
     const long error = os_call(SYS_mprotect, start, size, prot | PROT_WRITE);
     if (error)
         return (int)error;
-    for (uint32_t i = ours->first; i < ours->end; i++) {
+    for (uint32_t i = ours->first; i < binding->end; i++) {
         if (binding->hidden[i])
             redirect(theirs, ours->names + ours->entries[i].st_name, (uintptr_t)binding->hidden[i],
                      ours->base + ours->entries[i].st_value);
@@ -112,7 +84,7 @@ static int visit(struct dl_phdr_info *object, size_t size, void *data)
             prot |= PROT_EXEC; /* the table shares its segment with the code */
     }
     struct symbols theirs;
-    binding->error = dynamic && read_symbols(object->dlpi_addr, dynamic, &theirs)
+    binding->error = dynamic && symbols_read(object->dlpi_addr, dynamic, &theirs)
                          ? redirect_all(binding, &theirs, prot)
                          : -ENOEXEC;
     return binding->error;
@@ -122,19 +94,20 @@ static int bind_glibc(void)
 {
     extern const char own_header[] __asm__("__ehdr_start") __attribute__((visibility("hidden")));
     struct binding binding = {0};
-    if (!read_symbols((uintptr_t)own_header, _DYNAMIC, &binding.ours))
+    if (!symbols_read((uintptr_t)own_header, _DYNAMIC, &binding.ours))
         return -ENOEXEC;
     const struct symbols *const ours = &binding.ours;
-    binding.hidden = os_alloc(ours->end * sizeof(void *));
+    binding.end = end_of(ours);
+    binding.hidden = os_alloc(binding.end * sizeof(void *));
     if (!binding.hidden)
         return -ENOMEM;
     shim_look_up_all(); /* afterwards they would find ourselves */
-    for (uint32_t i = ours->first; i < ours->end; i++) {
+    for (uint32_t i = ours->first; i < binding.end; i++) {
         if (ELF64_ST_TYPE(ours->entries[i].st_info) == STT_FUNC)
             binding.hidden[i] = shim_find_next(ours->names + ours->entries[i].st_name);
     }
     dl_iterate_phdr(visit, &binding);
-    os_free(binding.hidden, ours->end * sizeof(void *));
+    os_free(binding.hidden, binding.end * sizeof(void *));
     return binding.error;
 }
 

@@ -7,18 +7,17 @@
 
 #define FINEST_BITS 14U
 #define GRANULES_EXPECTED 4096
+#define WORTH_CORRECTING_BYTES ((uint64_t)2 << 20)
 #define STATM_FIELD_DATA 6
 
-/* A slot has a bit for each of 32 adjoining granules, below a tag that says which. A collision
- * forgets granules, so the estimate errs upwards. */
-static _Atomic uint64_t slots[1024];
-static _Atomic unsigned granule_bits = FINEST_BITS;
+_Atomic uint64_t meter_slots[METER_SLOTS];
+_Atomic unsigned meter_granule_bits = FINEST_BITS;
 static _Atomic uint64_t total;
 
 /* Returns how many of the granules are new. */
 static unsigned mark(uintptr_t group, uint32_t granules)
 {
-    _Atomic uint64_t *const slot = &slots[group % COUNT_OF(slots)];
+    _Atomic uint64_t *const slot = &meter_slots[group % METER_SLOTS];
     for (uint64_t old = *slot;;) {
         const uint32_t seen = old >> 32 == group ? (uint32_t)old : 0;
         if (!(granules & ~seen))
@@ -30,7 +29,7 @@ static unsigned mark(uintptr_t group, uint32_t granules)
 
 void meter_note(const void *block, size_t size)
 {
-    const unsigned bits = granule_bits;
+    const unsigned bits = meter_granule_bits;
     const uintptr_t last = ((uintptr_t)block + size - (size != 0)) >> bits;
     for (uintptr_t first = (uintptr_t)block >> bits; first <= last; first = (first | 31) + 1) {
         const uint32_t up_to = UINT32_MAX >> (31 - MIN(last, first | 31) % 32);
@@ -47,30 +46,30 @@ uint64_t meter_bytes(void)
 
 size_t meter_longest_gap(void)
 {
-    return (size_t)1 << (granule_bits - 1);
+    return (size_t)1 << (meter_granule_bits - 1);
 }
 
 size_t meter_next_gap(void)
 {
     static _Thread_local uint64_t state;
     state = state * UINT64_C(6364136223846793005) + 1;
-    return state >> (64 - (granule_bits - 1));
+    return state >> (64 - (meter_granule_bits - 1));
 }
 
 static void forget_granules(void)
 {
-    for (size_t i = 0; i < COUNT_OF(slots); i++) {
-        if (slots[i])
-            slots[i] = 0;
+    for (size_t i = 0; i < METER_SLOTS; i++) {
+        if (meter_slots[i])
+            meter_slots[i] = 0;
     }
 }
 
 void meter_expect(uint64_t bytes)
 {
     const unsigned bits = 63U - (unsigned)__builtin_clzll(bytes / GRANULES_EXPECTED | 1);
-    if (bits <= granule_bits)
+    if (bits <= meter_granule_bits)
         return;
-    granule_bits = bits;
+    meter_granule_bits = bits;
     forget_granules();
 }
 
@@ -91,7 +90,7 @@ static uint64_t writable_bytes(void)
  * meanwhile is in one or the other. */
 void meter_correct(void)
 {
-    if (writable_bytes() >= total)
+    if (total < WORTH_CORRECTING_BYTES || writable_bytes() >= total)
         return;
     forget_granules();
     uint64_t before = total;

@@ -5,8 +5,33 @@
 #ifndef USERSWAP_PRELOAD_SHIM_METER_H
 #define USERSWAP_PRELOAD_SHIM_METER_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+
+#define METER_SLOTS 1024
+
+/* A slot has a bit for each of 32 adjoining granules, below a tag that says which. A collision
+ * forgets granules, so the estimate errs upwards. */
+extern _Atomic uint64_t meter_slots[METER_SLOTS] __attribute__((visibility("hidden")));
+extern _Atomic unsigned meter_granule_bits __attribute__((visibility("hidden")));
+
+/* Whether a block is a negligible part of what the meter expects. */
+static inline bool meter_is_light(size_t size)
+{
+    return size >> meter_granule_bits < 16;
+}
+
+/* True if noting a light block would add nothing. It may miss that. */
+static inline bool meter_has(const void *block, size_t size)
+{
+    const unsigned bits = meter_granule_bits;
+    const uintptr_t first = (uintptr_t)block >> bits, last = ((uintptr_t)block + size - 1) >> bits;
+    const uint64_t wanted = (((uint64_t)2 << (last - first) % 32) - 1) << first % 32;
+    const uint64_t low = meter_slots[first / 32 % METER_SLOTS] ^ first / 32 << 32;
+    const uint64_t high = meter_slots[last / 32 % METER_SLOTS] ^ last / 32 << 32;
+    return (low | high) >> 32 == 0 && !(wanted & ~(low | high << 32));
+}
 
 void meter_note(const void *block, size_t size);
 uint64_t meter_bytes(void);

@@ -1,6 +1,7 @@
 #include "shim/objects.h"
 
 #include <gnu/libc-version.h>
+#include <link.h>
 #include <string.h>
 
 #include "os/os.h"
@@ -64,35 +65,4 @@ struct object object_of_libc(void)
         annexes.count = COUNT_OF(annexes.extents);
     }
     return object_around((uintptr_t)gnu_get_libc_version());
-}
-
-void *object_dynamic_pointer(uintptr_t base, const ElfW(Dyn) * entry, ElfW(Sxword) tag)
-{
-    while (entry->d_tag != DT_NULL && entry->d_tag != tag)
-        entry++;
-    const uintptr_t value = entry->d_un.d_ptr; /* which the loader may have relocated */
-    return entry->d_tag == DT_NULL ? NULL : (void *)(value < base ? base + value : value);
-}
-
-static int find_need(struct dl_phdr_info *info, size_t size, void *prefix)
-{
-    (void)size;
-    const ElfW(Dyn) *entry = NULL;
-    for (unsigned i = 0; i < info->dlpi_phnum; i++) {
-        if (info->dlpi_phdr[i].p_type == PT_DYNAMIC)
-            entry = (const ElfW(Dyn) *)(info->dlpi_addr + info->dlpi_phdr[i].p_vaddr);
-    }
-    const char *const names =
-        entry ? object_dynamic_pointer(info->dlpi_addr, entry, DT_STRTAB) : NULL;
-    for (; names && entry->d_tag != DT_NULL; entry++) {
-        if (entry->d_tag == DT_NEEDED &&
-            strncmp(names + entry->d_un.d_val, prefix, strlen(prefix)) == 0)
-            return 1;
-    }
-    return 0;
-}
-
-bool object_is_needed(const char *prefix)
-{
-    return dl_iterate_phdr(find_need, (void *)prefix);
 }

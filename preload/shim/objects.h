@@ -2,7 +2,6 @@
 #ifndef USERSWAP_PRELOAD_SHIM_OBJECTS_H
 #define USERSWAP_PRELOAD_SHIM_OBJECTS_H
 
-#include <link.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -26,12 +25,6 @@ static inline bool extent_contains(const struct extent *extent, const void *addr
 /* All zeros if no object holds the address. These take the loader's lock. */
 struct object object_around(uintptr_t address);
 struct object object_of_libc(void);
-
-/* Whether some object was linked with a library whose name starts so. */
-bool object_is_needed(const char *prefix);
-
-/* What an entry of an object's dynamic section points to, or NULL. */
-void *object_dynamic_pointer(uintptr_t base, const ElfW(Dyn) * entry, ElfW(Sxword) tag);
 
 /* Before glibc 2.34, parts of libc are libraries of their own. object_of_libc finds them too. */
 extern struct annexes {

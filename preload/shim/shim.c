@@ -9,6 +9,7 @@
 #include "base/log.h"
 #include "os/os.h"
 #include "shim/sleep.h"
+#include "shim/symbols.h"
 #include "stats/exit.h"
 
 enum role {
@@ -25,6 +26,22 @@ extern struct shim_symbol symbols_end[] __asm__("__stop_shim_symbols")
 
 static _Atomic enum role role;
 static _Atomic bool all_looked_up;
+
+/* The objects between this one and the end of libc, if their tables are all that a look-up needs.
+ */
+static const struct link_map *first_next, *_Atomic libc;
+
+static void *find_in_tables(const char *name)
+{
+    for (const struct link_map *object = first_next;; object = object->l_next) {
+        struct symbols symbols;
+        void *const address = symbols_read(object->l_addr, object->l_ld, &symbols)
+                                  ? symbols_find(&symbols, name)
+                                  : NULL;
+        if (address || object == libc)
+            return address;
+    }
+}
 
 /* Before glibc 2.36, dlsym finds a function's first version, not its current one. */
 void *shim_find_next(const char *name)
@@ -49,6 +66,11 @@ void *shim_look_up(struct shim_symbol *symbol)
     static _Thread_local volatile bool busy;
     if (busy || all_looked_up)
         return symbol->address;
+    if (libc) { /* a thread that is late must not store what it finds after loader/bind.c's work */
+        void *none = NULL, *const found = find_in_tables(symbol->name);
+        atomic_compare_exchange_strong(&symbol->address, &none, found);
+        return symbol->address;
+    }
     const int saved_errno = errno;
     busy = true;
     symbol->address = shim_find_next(symbol->name);
@@ -65,6 +87,30 @@ void shim_look_up_all(void)
     for (struct shim_symbol *symbol = first_symbol; symbol < symbols_end; symbol++)
         shim_address(symbol);
     all_looked_up = true;
+}
+
+/* What was loaded at start stays loaded, and is searched in the order of the loader's list. Before
+ * glibc 2.34, which brought _Fork, some of libc's functions come later in it. */
+static bool can_look_up_late(void)
+{
+    const struct link_map *const own = shim_preloaded() ? symbols_own_object() : NULL;
+    struct symbols symbols;
+    first_next = own ? own->l_next : NULL;
+    for (const struct link_map *object = first_next;
+         object && symbols_read(object->l_addr, object->l_ld, &symbols); object = object->l_next) {
+        if (symbols_find(&symbols, "gnu_get_libc_version")) {
+            libc = symbols_find(&symbols, "_Fork") ? object : NULL;
+            break;
+        }
+    }
+    return libc != NULL;
+}
+
+/* Asking the loader for them all would be half of what the library adds to a short process. */
+void shim_prepare_look_ups(void)
+{
+    if (!can_look_up_late())
+        shim_look_up_all();
 }
 
 /* Not getenv, which the program may define, and be unready to run. */

@@ -18,8 +18,8 @@ struct shim_symbol {
 };
 
 /* The definition of `function` that ours hides, with its type: SHIM_NEXT(read)(fd, data, size).
- * It is NULL if there is none. The constructor looks up every name used this way, so from then on
- * this is async-signal-safe; an earlier use does its own look-up. errno is left alone. */
+ * It is NULL if there is none. From the constructor on this is async-signal-safe; an earlier use
+ * asks the loader. errno is left alone. */
 #define SHIM_NEXT(function) ((__typeof__(&(function)))SHIM_NEXT_NAMED(#function))
 #define SHIM_NEXT_NAMED(text)                                                                      \
     __extension__({                                                                                \
@@ -33,6 +33,9 @@ void *shim_find_next(const char *name);
 
 /* Returns NULL to a thread that is inside a look-up already, as when dlsym calls malloc. */
 void *shim_look_up(struct shim_symbol *symbol);
+
+/* For the constructor. */
+void shim_prepare_look_ups(void);
 
 void shim_look_up_all(void);
 

@@ -5,7 +5,7 @@
 #include "base/config.h"
 #include "budget/unpaged.h"
 #include "shim/meter.h"
-#include "shim/objects.h"
+#include "shim/symbols.h"
 #include "signal/trap.h"
 
 /* Less than waking would cost, so any process may have it without asking. */
@@ -21,7 +21,7 @@ void sleep_begin(void)
 {
     sleep_lasts = begun = config.lorm_kind == LORM_AUTO && config.engine == ENGINE_AUTO &&
                           !config.trace && !config.working_set_ns &&
-                          !object_is_needed("libuserswap.so");
+                          !symbols_is_needed("libuserswap.so");
 }
 
 bool sleep_has_begun(void)
