@@ -31,9 +31,10 @@ from pathlib import Path
 
 import real
 import report
+import spare
 from measure import Session
 from results import Results
-from rows import BASELINE, CONTENDERS, ENGINES, Plan
+from rows import AUTOMATIC, BASELINE, CONTENDERS, ENGINES, Plan
 from runner import EXIT_SKIP, Runner
 
 SORT_BYTES_AT_ONE_GIB = 130_000_000
@@ -51,12 +52,13 @@ def positive(text: str) -> int:
 
 
 def row_groups() -> dict[str, list[str]]:
-    plan = Plan(Path(), Path(), 1024, 256, "")
+    plan = Plan(Path("patterns"), Path(), 1024, 256, "")
     return {
         **real.GROUPS,
         "patterns": [row.name for row in plan.workloads() if not row.is_program],
         "programs": [row.name for row in plan.programs()],
         "overheads": [row.name for row in plan.comparisons(ENGINES[0])],
+        "spare": [row.name for row in spare.comparisons(plan)],
         "limits": ["disk"],
     }
 
@@ -180,10 +182,11 @@ def measure(arguments: argparse.Namespace, scratch: Path, stats: Path, results: 
         session.measure_disk()
     usual_for_real = USUAL_FOR_REAL + ["zram"] * arguments.cloud_disk
     session.measure_real(choose_contenders(arguments, usual_for_real), arguments.real_timeout)
-    if {"sort", "fits-sort"} & set(arguments.rows):
+    if {"sort", "fits-sort", "spare-sort"} & set(arguments.rows):
         write_sort_input(plan.sort_input, plan.scaled(SORT_BYTES_AT_ONE_GIB))
     session.measure_workloads(choose_contenders(arguments, USUAL))
     session.measure_overheads(choose_contenders(arguments, USUAL))
+    session.measure_spare()
 
 
 def save(results: Results, arguments: argparse.Namespace) -> None:
@@ -216,7 +219,7 @@ def main() -> int:
         print(f"Saved in {arguments.output}", file=sys.stderr)
     if any(
         series.ending == "wrong output"
-        or (contender in ("native", *ENGINES) and series.ending not in ("ok", "skipped"))
+        or (contender in ("native", AUTOMATIC, *ENGINES) and series.ending not in ("ok", "skipped"))
         for _, contender, series in results.all_series()
     ):
         return 1

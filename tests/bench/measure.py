@@ -10,8 +10,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import real
+import spare
 from results import ComparisonResult, RealResult, Results, Series, WorkloadResult, metadata_row
-from rows import OURS, Comparison, Job, Plan
+from rows import AUTOMATIC, OURS, Comparison, Job, Plan
 from runner import Run, Runner
 
 
@@ -132,3 +133,8 @@ class Session:
                 applies = engine in OURS or (engine, row.name) == ("kernel", "threads")
                 if applies and row.name in self.rows:
                     self.compare(row, engine)
+
+    def measure_spare(self) -> None:
+        for row in spare.comparisons(self.plan):
+            if row.name in self.rows:
+                self.compare(row, AUTOMATIC)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 ENGINES = ("uffd", "mprotect", "mprotect-old", "docker", "docker-old")  # as the launcher names them
+AUTOMATIC = "auto"  # no engine is named, and no call refused
 BASELINE = "base-"  # before an engine: that of the other build
 OURS = tuple(name for engine in ENGINES for name in (engine, BASELINE + engine))
 CONTENDERS = ("native", *OURS, "kernel", "zram", "filemap")
@@ -135,12 +136,8 @@ class Plan:
             return Job(engine, command, cap, "", (self.patterns,), "faults")
 
         few, many = self.scaled(24_000), self.scaled(240_000)
-        fitting = [
-            self.pattern("forward", "three passes"),
-            self.pattern("churn", "malloc and free"),
-        ]
         return [
-            *(self.fits(workload, engine) for workload in fitting + self.programs()),
+            *(self.fits(workload, engine) for workload in self.fitting()),
             Comparison(
                 "startup",
                 "Added to start-up, ms",
@@ -180,6 +177,13 @@ class Plan:
                 at_most=1.3,
                 least_resident=many * 4 // 5,
             ),
+        ]
+
+    def fitting(self) -> list[Workload]:
+        return [
+            self.pattern("forward", "three passes"),
+            self.pattern("churn", "malloc and free"),
+            *self.programs(),
         ]
 
     def fits(self, workload: Workload, engine: str) -> Comparison:

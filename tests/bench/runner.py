@@ -12,7 +12,7 @@ from pathlib import Path
 
 import machine
 from machine import Unavailable
-from rows import BASELINE, CLOUD_BYTES_A_SECOND, CLOUD_REQUESTS_A_SECOND, OURS, Job
+from rows import AUTOMATIC, BASELINE, CLOUD_BYTES_A_SECOND, CLOUD_REQUESTS_A_SECOND, OURS, Job
 
 EXIT_SKIP = 77
 ENDINGS = {"exit 0": "ok", "signal 9": "killed", "exit 137": "killed"}
@@ -54,9 +54,11 @@ class Runner:
     def under_userswap(self, job: Job) -> list[str]:
         build = self.baseline if job.contender.startswith(BASELINE) else self.build
         # Writing statistics would be most of what a start-up costs.
-        settings = [] if "startup" in job.command else [f"USERSWAP_STATS={self.stats}/%p.json"]
+        is_brief = "startup" in job.command or job.contender == AUTOMATIC
+        settings = [] if is_brief else [f"USERSWAP_STATS={self.stats}/%p.json"]
         settings += [f"USERSWAP_LORM={job.lorm}"] if job.lorm else []
-        flags = [f"--engine={job.contender.removeprefix(BASELINE)}"]
+        engine = job.contender.removeprefix(BASELINE)
+        flags = [] if engine == AUTOMATIC else [f"--engine={engine}"]
         flags += [f"--env={setting}" for setting in settings + self.settings]
         if job.lorm:
             return [*flags, f"--library={build}/libuserswap.so", "--preload", "--"]
@@ -74,7 +76,7 @@ class Runner:
             flags.append(f"--disk-requests={CLOUD_REQUESTS_A_SECOND}")
         if job.read_only:
             flags.append("--read-only")
-        if job.contender in OURS:
+        if job.contender in (*OURS, AUTOMATIC):
             return flags + self.under_userswap(job)
         if job.contender == "filemap":
             flags += [f"--library={self.build}/tests/libfilemap.so", "--preload"]
