@@ -90,7 +90,8 @@ static label unless_marked(struct builder *builder, label otherwise)
     branch(builder, BPF_JEQ | BPF_X, 0, builder->allow, otherwise);
     branch(builder, BPF_JEQ | BPF_X, 0, builder->allow, load(builder, ARG_HIGH(MARK_FIRST)));
     load(builder, ARG_HIGH(MARK_LAST));
-    emit(builder, BPF_MISC | BPF_TAX, 0);
+    emit(builder, BPF_LDX | BPF_MEM, 0); /* gVisor runs BPF_TAX the wrong way round */
+    emit(builder, BPF_ST, 0);
     return load(builder, LOW_HALF(instruction_pointer));
 }
 

@@ -40,6 +40,7 @@ enum access {
 };
 
 enum access cpu_fault_access(const ucontext_t *context);
+bool cpu_tells_access(const ucontext_t *context); /* if not, every access is given as a read */
 
 /* Equal for two faults of one instruction that has made no progress in between. */
 uint64_t cpu_context_hash(const ucontext_t *context);

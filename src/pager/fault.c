@@ -263,15 +263,24 @@ static enum resolution resolve_with_earlier(page_t page, enum access access)
     return resolution;
 }
 
+/* Where the kernel does not say, a fault on a page that could be read is taken for a write. A wrong
+ * guess only dirties the page. */
+static enum access access_of(const ucontext_t *context, page_state state)
+{
+    const bool must_be_write = !cpu_tells_access(context) && state_is_ready(state, ACCESS_READ) &&
+                               state_allows(state, ACCESS_WRITE);
+    return must_be_write ? ACCESS_WRITE : cpu_fault_access(context);
+}
+
 bool fault_handle(siginfo_t *info, ucontext_t *context)
 {
     if (!arena_contains(info->si_addr) ||
         (info->si_signo == SIGSEGV ? info->si_code > SEGV_ACCERR : info->si_code != BUS_ADRERR))
         return false;
     const page_t page = page_at(info->si_addr);
-    const enum access access = cpu_fault_access(context);
     /* The chunk was lent after the fault. A SIGBUS there means that the kernel has failed. */
-    if (info->si_signo == SIGSEGV && access != ACCESS_EXECUTE && loan_covers(page))
+    if (info->si_signo == SIGSEGV && cpu_fault_access(context) != ACCESS_EXECUTE &&
+        loan_covers(page))
         return true;
     barrier_enter_blocked();
     const uint64_t start = os_now_ns(), hash = cpu_context_hash(context);
@@ -279,6 +288,7 @@ bool fault_handle(siginfo_t *info, ucontext_t *context)
         attempt = (struct attempt){.context = hash};
 
     const page_state before = page_peek(page);
+    const enum access access = access_of(context, before);
     const enum resolution resolution = resolve_with_earlier(page, access);
     bool ours = resolution != DENIED;
     if (!ours && info->si_signo == SIGSEGV && (page_peek(page) & PAGE_MAPPED))

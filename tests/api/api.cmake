@@ -46,7 +46,8 @@ test_add(api.fast COMMAND api_process ${setting} QUIET
 test_add(api.fast.map COMMAND api_map ${setting} QUIET CASES streams_a_large_file)
 test_add(api.fast.swap_file COMMAND api_swap_file ${setting} CASES nothing_is_left never_has_a_name)
 test_add(api.fallback COMMAND api_fallback ${setting} QUIET
-  CASES nothing_missing no_huge_pages no_proc_mem no_aio no_tmpfile no_fallocate no_direct_io)
+  CASES nothing_missing no_huge_pages no_proc_mem no_aio no_tmpfile no_fallocate no_direct_io
+    no_kind_of_access)
 
 # The header, with only the flags that its callers are promised.
 function(header_test name source)

@@ -1,5 +1,6 @@
 /* Fast mode on kernels and file systems that lack something. The data and the limit both hold. */
 #include <fcntl.h>
+#include <signal.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
@@ -84,5 +85,34 @@ static void no_direct_io(void)
     CHECK_LE(cached_swap_bytes(), 48 * MIB);
 }
 
+static struct {
+    void (*handler)(int, siginfo_t *, void *);
+    uint64_t flags, restorer, mask;
+} librarys;
+
+static void forget_access(int signal, siginfo_t *info, void *context)
+{
+    ((ucontext_t *)context)->uc_mcontext.gregs[REG_ERR] = 0;
+    librarys.handler(signal, info, context);
+}
+
+/* gVisor does not say whether a fault was a read or a write. */
+static void no_kind_of_access(void)
+{
+    uint8_t *region = alloc_pages(64);
+    for (int signal = SIGBUS; signal <= SIGSEGV; signal += SIGSEGV - SIGBUS) {
+        CHECK_EQ(syscall(SYS_rt_sigaction, signal, NULL, &librarys, 8), 0);
+        __typeof__(librarys) ours = librarys;
+        ours.handler = forget_access;
+        CHECK_EQ(syscall(SYS_rt_sigaction, signal, &ours, NULL, 8), 0);
+    }
+    userswap_set_size(8 * PAGE);
+    for (uint64_t seed = 1; seed <= 2; seed++) {
+        fill_pages(region, 0, 64, seed);
+        check_pages(region, 0, 64, seed);
+    }
+    stream_and_scatter(PAGES);
+}
+
 RUN_CASES(CASE(nothing_missing), CASE(no_huge_pages), CASE(no_proc_mem), CASE(no_aio),
-          CASE(no_tmpfile), CASE(no_fallocate), CASE(no_direct_io))
+          CASE(no_tmpfile), CASE(no_fallocate), CASE(no_direct_io), CASE(no_kind_of_access))

@@ -74,6 +74,7 @@ static uint32_t run_filter(const struct seccomp_data *data)
 {
     uint32_t a = 0;
     uint32_t x = 0;
+    uint32_t stored = 0;
     for (size_t at = filter.first, steps = 1;; at++, steps++) {
         CHECK_LE(at, BPF_MAXINSNS - 1);
         const struct sock_filter step = filter.code[at];
@@ -84,8 +85,10 @@ static uint32_t run_filter(const struct seccomp_data *data)
             memcpy(&a, (const char *)data + step.k, sizeof a);
         else if (step.code == (BPF_ALU | BPF_AND))
             a &= step.k;
-        else if (step.code == BPF_MISC)
-            x = a;
+        else if (step.code == BPF_ST)
+            stored = a;
+        else if (step.code == (BPF_LDX | BPF_MEM))
+            x = stored;
         else if (BPF_OP(step.code) == BPF_JA)
             at += step.k;
         else if (BPF_OP(step.code) == BPF_JGE)

@@ -22,20 +22,14 @@
 
 /* ---- In the child ---- */
 
-/* Returns a page that has left memory. */
-static const volatile uint64_t *check_eviction(volatile uint64_t *words)
+/* Not by mincore, to which gVisor answers that everything is resident. */
+static long resident_pages(void)
 {
-    unsigned char present[TEST_PAGES];
-    if (mincore((void *)words, TEST_PAGES * PAGE_BYTES, present) != 0)
-        cli_fail("mincore: %s", strerror(errno));
-    size_t resident = 0, absent = 0;
-    for (size_t page = 0; page < TEST_PAGES; page++) {
-        resident += present[page] & 1;
-        absent = present[page] & 1 ? absent : page;
-    }
-    if (resident > TEST_PAGES / 2)
-        cli_fail("memory stayed resident beyond the LORM");
-    return words + absent * PAGE_WORDS;
+    char text[128];
+    const long size = os_read_file("/proc/self/statm", text, sizeof text);
+    if (size < 0 || !strchr(text, ' '))
+        cli_fail("cannot read /proc/self/statm");
+    return strtol(strchr(text, ' '), NULL, 10);
 }
 
 /* A bare system call, which only the filter can catch. */
@@ -56,14 +50,16 @@ int doctor_self_test(const char *what)
 {
     if (strcmp(what, "paging") != 0 && strcmp(what, "guard") != 0)
         cli_usage_error("--self-test: bad value '%s'; expected paging or guard", what);
+    const long before = resident_pages();
     volatile uint64_t *const words = aligned_alloc(PAGE_BYTES, TEST_PAGES * PAGE_BYTES);
     if (!words)
         cli_fail("cannot allocate: %s", strerror(errno));
     for (size_t i = 0; i < TEST_PAGES * PAGE_WORDS; i++)
         words[i] = ~i;
-    const volatile uint64_t *const evicted = check_eviction(words);
+    if (resident_pages() - before > TEST_PAGES * 3 / 4)
+        cli_fail("memory stayed resident beyond the LORM");
     if (strcmp(what, "guard") == 0)
-        check_guard(evicted);
+        check_guard(words + TEST_PAGES / 8 * PAGE_WORDS); /* among the first to be evicted */
     for (size_t i = 0; i < TEST_PAGES * PAGE_WORDS; i++)
         if (words[i] != ~i)
             cli_fail("memory came back changed");

@@ -106,6 +106,12 @@ enum access cpu_fault_access(const ucontext_t *context)
     return error & write_bit ? ACCESS_WRITE : ACCESS_READ;
 }
 
+/* Linux always sets the bit for user mode. gVisor leaves the whole word zero. */
+bool cpu_tells_access(const ucontext_t *context)
+{
+    return context->uc_mcontext.gregs[REG_ERR] != 0;
+}
+
 uint64_t cpu_context_hash(const ucontext_t *context)
 {
     uint64_t hash = 0;
