@@ -44,12 +44,20 @@ bool engine_has_markers(void)
     return has_markers && fills_in_place;
 }
 
+/* Then a piece that was once writable stays charged to the process, and merges with no other. So
+ * absent pages are neither left open under markers nor merely closed. */
+static bool commit_is_strict(void)
+{
+    char mode[4];
+    return os_read_file("/proc/sys/vm/overcommit_memory", mode, sizeof mode) > 0 && *mode == '2';
+}
+
 static int start(void)
 {
     fills_in_place = can_write_closed_page();
+    pieces_merge = fills_in_place && !started && !commit_is_strict();
     if (!started)
-        has_markers = config.tuning.marks_pages && fills_in_place && can_mark_page();
-    pieces_merge = fills_in_place && !started;
+        has_markers = config.tuning.marks_pages && pieces_merge && can_mark_page();
     started = true;
     return 0;
 }

@@ -9,6 +9,7 @@
 #include "pager/lend.h"
 #include "pager/monitor/observe.h"
 #include "pager/page/barrier.h"
+#include "pager/page/mappings.h"
 #include "pager/page/solitude.h"
 #include "pager/page/transfer.h"
 #include "pager/reclaim/daemon.h"
@@ -87,6 +88,8 @@ static int start(void)
     error = engine_start();
     if (error)
         return error;
+    if (engine->splits_mappings)
+        mappings_start();
     keep_open_start(start_has_shim());
     solitude_start(start_has_shim());
     static const struct budget_pager callbacks = {allowance, follow_allowance, daemon_start_helper};

@@ -64,6 +64,21 @@ static void no_mapping_left(void)
     check_pages(region, 0, pages, 1);
 }
 
+/* No eviction can free one, since the resident pages lie together. */
+static void no_mapping_to_free(void)
+{
+    const size_t pages = 1000;
+    use_up_mappings();
+    userswap_set_size(8 * PAGE);
+    uint8_t *region = alloc_pages(pages);
+    fill_pages(region, 0, pages, 1);
+    userswap_set_size(pages * PAGE);
+    take_every_mapping();
+    for (size_t page = 0; page < pages; page += 37)
+        check_pages(region, page, 1, 1);
+    check_pages(region, 0, pages, 1);
+}
+
 static uint8_t *shared_by_handlers;
 
 static void check_region(void)
@@ -191,7 +206,7 @@ static void pin_past_the_end(void)
     CHECK_EQ(resident_pages(second, PAGE), 1);
 }
 
-RUN_CASES(CASE(scattered_references), CASE(no_mapping_left), CASE(pin_past_the_end),
-          CASE(earlier_fork_handlers), CASE(unpinned_during_fork),
+RUN_CASES(CASE(scattered_references), CASE(no_mapping_left), CASE(no_mapping_to_free),
+          CASE(pin_past_the_end), CASE(earlier_fork_handlers), CASE(unpinned_during_fork),
           CASE(pinned_file_is_not_inherited), CASE(pinned_closed_page_is_saved),
           CASE(failing_file_spares_the_others), CASE(child_changes_engine_on_managed_stack))
