@@ -49,6 +49,11 @@ static void erase(const void *start, size_t size)
         (void)table_set(start, 0);
 }
 
+bool large_is_kept(const void *address)
+{
+    return table_get(address) % PAGE_BYTES == (entry_tag(address) | ENTRY_KEPT);
+}
+
 size_t large_size(const void *block)
 {
     if ((uintptr_t)block % PAGE_BYTES != 0)
@@ -57,7 +62,7 @@ size_t large_size(const void *block)
     if (entry % PAGE_BYTES == entry_tag(block))
         return align_down(entry, PAGE_BYTES);
     const size_t size = pager_block_size(block, REGION_MALLOC);
-    if (size == 0 || entry % PAGE_BYTES == (entry_tag(block) | ENTRY_KEPT))
+    if (size == 0 || large_is_kept(block))
         table_reject(block);
     return size;
 }

@@ -12,6 +12,9 @@ void *large_alloc(size_t size, size_t alignment, bool zeroed);
 size_t large_size(const void *block);
 void large_free(void *block);
 
+/* Whether a block that has been freed, and is kept for reuse, starts there. */
+bool large_is_kept(const void *address);
+
 /* Reads nothing from disk. Returns NULL, and leaves the block as it was, if that cannot be done. */
 void *large_resize(void *block, size_t size);
 

@@ -21,7 +21,7 @@ grep -qx malloc interposed
 mapfile -t glibc < <(ldd "$shared" | awk '$2 == "=>" { print $3 }')
 # Than glibc 2.28.
 newer=(free_sized free_aligned_sized pidfd_spawn pidfd_spawnp _Fork close_range closefrom execveat
-    epoll_pwait2 getdents64 process_madvise mknod mknodat {stat,lstat,fstat,fstatat}{,64})
+    epoll_pwait2 getdents64 mallinfo2 process_madvise mknod mknodat {stat,lstat,fstat,fstatat}{,64})
 { names -D "${glibc[@]}" && printf '%s\n' "${newer[@]}" __gmon_start__; } |
     sed 's/@.*//' | sort -u | comm -13 - interposed | diff /dev/null -
 

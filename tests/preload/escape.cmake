@@ -41,7 +41,7 @@ endif()
 test_program(edges_test SOURCES preload/escape/edges_test.c preload/evicted.c)
 target_compile_options(edges_test PRIVATE -fno-builtin)
 set(edges CASES thread_block_from_malloc unreadable_mask munmap_without_address_space
-  lock_all_within_limit many_events)
+  lock_all_within_limit many_events blocks_are_counted)
 test_add(edges COMMAND edges_test ${edges} ${paged} QUIET)
 test_add(edges.native COMMAND edges_test ${edges} ENV TEST_WITHOUT_LIBRARY=1 ENGINES none)
 

@@ -1,4 +1,5 @@
 /* Corners of the kernel's interface, where the library once differed from it. */
+#include <malloc.h>
 #include <poll.h>
 #include <sched.h>
 #include <signal.h>
@@ -125,5 +126,39 @@ static void many_events(void)
     CHECK(without_library() || peak_rss() < 7 * MIB);
 }
 
-RUN_CASES(CASE(thread_block_from_malloc), CASE(unreadable_mask), CASE(munmap_without_address_space),
-          CASE(lock_all_within_limit), CASE(many_events))
+/* The older form has the same fields, and is all that glibc had before 2.33. */
+#if __GLIBC_PREREQ(2, 33)
+#define FIGURES mallinfo2
+#else
+#define FIGURES mallinfo
+#endif
+
+static void blocks_are_counted(void)
+{
+    enum {
+        SMALL = 10000,
+        BYTES = 1024
+    };
+    static void *small[SMALL];
+    const struct FIGURES before = FIGURES();
+    void *const large = malloc(40 * MIB), *const reusable = malloc(256 * KIB);
+    for (size_t i = 0; i < SMALL; i++)
+        small[i] = malloc(BYTES);
+    const struct FIGURES during = FIGURES();
+    CHECK_EQ(during.hblks, before.hblks + 2);
+    CHECK_EQ((during.hblkhd - before.hblkhd) / (256 * KIB), 4 * 40 + 1);
+    CHECK_GE(during.uordblks - before.uordblks, SMALL * BYTES);
+    CHECK_LE(during.uordblks - before.uordblks, SMALL * BYTES * 21 / 20);
+    CHECK_EQ(during.arena, during.uordblks + during.fordblks);
+#pragma GCC diagnostic ignored "-Wdeprecated-declarations"
+    CHECK_EQ(mallinfo().hblkhd, during.hblkhd);
+    free(large);
+    free(reusable);
+    for (size_t i = 0; i < SMALL; i++)
+        free(small[i]);
+    CHECK_EQ(FIGURES().hblkhd, before.hblkhd);
+    CHECK_LE(FIGURES().uordblks, before.uordblks + 128 * KIB);
+}
+
+RUN_CASES(CASE(blocks_are_counted), CASE(thread_block_from_malloc), CASE(unreadable_mask),
+          CASE(munmap_without_address_space), CASE(lock_all_within_limit), CASE(many_events))

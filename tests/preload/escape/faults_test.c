@@ -152,8 +152,14 @@ static void own_userfaultfd(void)
         CHECK_EQ(served, 2 * (i + 1));
         push_out(start, PAGE);
     }
+    CHECK_EQ(ioctl(userfaults, UFFDIO_UNREGISTER,
+                   &(struct uffdio_range){(uintptr_t)starts[1] + PAGE, MIB}),
+             0);
     CHECK_EQ(munmap(starts[0], 2 * MIB), 0);
-    free(starts[1]);
+    char *const grown = realloc(starts[1], 3 * MIB);
+    CHECK_FILLED(grown, 16 * PAGE, 1);
+    CHECK_FILLED(grown + MIB, PAGE, 3);
+    free(grown);
     char *const next = managed(4 * MIB);
     CHECK_EQ(madvise(next, 4 * MIB, MADV_DONTNEED), 0);
     fill(next, 4 * MIB, 4);
