@@ -306,4 +306,24 @@ def doctor_in_container() -> None:
     expect(r"memory limit +192.0 MiB", report)
 
 
+def doctor_on_programs() -> None:
+    flags = {"node": ("--max-old-space-size=", "NODE_OPTIONS"), "java": ("-Xmx", "JAVA_TOOL_OPTIONS")}
+    for name, (flag, variable) in flags.items():
+        runtime = make_program(name, Path("/bin/true").read_bytes())
+        script = make_program("script", f"#!{runtime}\n".encode())
+        expect(rf"(?s)warn +heap size +{name} .*192.0 MiB.*fix:.*{flag}.*{variable}",
+               userswap("doctor", script).stdout)
+    assert "heap size" not in userswap("doctor", "./java", JAVA_TOOL_OPTIONS="-Xmx1g").stdout
+    grid = os.environ["TEST_FILES"] + "/statics_test"
+    expect(r"ok +static data +48.0 MiB, paged", userswap("doctor", grid).stdout)
+    expect(r"warn +static data +48.0 MiB cannot be paged: USERSWAP_MAX_SWAP",
+           userswap("doctor", grid, USERSWAP_MAX_SWAP="32M").stdout)
+
+
+def reservation_is_not_managed() -> None:
+    code = "import mmap; r = mmap.mmap(-1, 1 << 40, mmap.MAP_PRIVATE, 0); b = b'x' * (32 << 20)"
+    summary = userswap("run", "--lorm", "8M", "--stats", sys.executable, "-Sc", code).stderr
+    expect(r"\n  managed +3\d\.\d MiB at most, in 1.0 TiB of address space\n", summary)
+
+
 globals()[sys.argv[1]]()

@@ -133,6 +133,8 @@ static void inspect_elf(int fd, const Elf64_Ehdr *header, struct program_verdict
             return;
         }
         read_segment(fd, &segment, &facts);
+        if (segment.p_type == PT_LOAD && segment.p_memsz > segment.p_filesz)
+            verdict->static_bytes = MAX(verdict->static_bytes, segment.p_memsz - segment.p_filesz);
     }
     verdict->is_go = facts.is_go || has_go_section(fd, header);
     if (!facts.has_loader && !is_the_loader(verdict->path))

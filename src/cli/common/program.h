@@ -4,6 +4,7 @@
 
 #include <limits.h>
 #include <stdbool.h>
+#include <stdint.h>
 
 #define EXIT_NOT_EXECUTABLE 126
 #define EXIT_NOT_FOUND 127
@@ -15,6 +16,7 @@ struct program_verdict {
     char path[PATH_MAX]; /* the file that gets loaded: for a script, its interpreter */
     const char *problem; /* completes "PATH ..."; NULL if there is none */
     const char *fix;
+    uint64_t static_bytes; /* its largest stretch of .bss */
     bool fatal; /* the program would surely run without a limit, or not at all */
     bool is_go;
     bool missing; /* not at all: `path` does not exist */

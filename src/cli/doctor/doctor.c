@@ -132,24 +132,6 @@ static void check_address_space(void)
                        "only %ld, so the mprotect engine keeps fewer scattered pages", count);
 }
 
-static void check_program(const char *name)
-{
-    char path[PATH_MAX];
-    const int error = program_find(name, path);
-    if (error) {
-        doctor_problem(true, "program", "check its name, its permissions and PATH", "%s: %s", name,
-                       strerror(error));
-        return;
-    }
-    struct program_verdict verdict;
-    program_inspect(path, &verdict);
-    if (verdict.problem)
-        doctor_problem(verdict.fatal, "program", verdict.fix, "%s %s", verdict.path,
-                       verdict.problem);
-    else
-        doctor_ok("program", "%s will load the library", verdict.path);
-}
-
 static void check_machine(void)
 {
     if (environment_read(environ, true)) {
@@ -197,7 +179,7 @@ static int doctor(struct cli_args *args)
     }
     check_machine();
     if (program)
-        check_program(program);
+        doctor_check_program(program);
     if (failures || warnings)
         printf("\n%u failure%s, %u warning%s.\n", failures, failures == 1 ? "" : "s", warnings,
                warnings == 1 ? "" : "s");

@@ -11,6 +11,7 @@ void doctor_problem(bool failure, const char *topic, const char *fix, const char
 
 void doctor_check_paging(const char *library);
 void doctor_check_disk(void);
+void doctor_check_program(const char *name);
 
 /* Runs in the preloaded child that doctor_check_paging starts. Returns its exit status. */
 int doctor_self_test(const char *what);
