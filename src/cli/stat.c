@@ -33,7 +33,7 @@ struct column {
 #define FIELD(name) offsetof(struct stats, name)
 static const struct column columns[] = {
     {"lorm", NULL, FIELD(lorm_bytes), UNIT_BYTES},
-    {"managed", NULL, FIELD(managed_bytes), UNIT_BYTES},
+    {"managed", NULL, FIELD(usable_bytes), UNIT_BYTES},
     {"resident", NULL, FIELD(resident_bytes), UNIT_BYTES},
     {"wset", NULL, FIELD(working_set_bytes), UNIT_BYTES},
     {"active", NULL, FIELD(active_pages), UNIT_COUNT},

@@ -101,7 +101,7 @@ static int set_attributes(struct region *region, struct region_attributes is)
     if (error)
         engine_insist(restyle(region, reached, to, from, &reached), page_address(reached));
     else
-        region->is = is;
+        region_change(region, &is);
     return error;
 }
 

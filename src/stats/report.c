@@ -59,7 +59,10 @@ static void add_figures(struct text *text, const struct stats_record *record)
     if (counts->over_limit_bytes)
         text_add(text, "  over the LORM  by %s at most\n",
                  text_bytes(counts->over_limit_bytes).text);
-    text_add(text, "  managed        %s at most\n", text_bytes(counts->peak_managed_bytes).text);
+    text_add(text, "  managed        %s at most", text_bytes(counts->peak_usable_bytes).text);
+    if (counts->peak_managed_bytes / 2 > counts->peak_usable_bytes)
+        text_add(text, ", in %s of address space", text_bytes(counts->peak_managed_bytes).text);
+    text_add_char(text, '\n');
     if (record->peak_rss_bytes)
         text_add(text, "  not managed    %s of a peak RSS of %s\n",
                  text_bytes(record->unmanaged_bytes).text, text_bytes(record->peak_rss_bytes).text);

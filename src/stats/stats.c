@@ -41,5 +41,6 @@ void stats_after_fork(void)
 #define CLEAR(name) stats->name = 0;
     STATS_TABLE(KEEP, CLEAR)
     stats->peak_managed_bytes = stats->managed_bytes;
+    stats->peak_usable_bytes = stats->usable_bytes;
     stats->peak_resident_bytes = stats->resident_bytes;
 }

@@ -10,6 +10,7 @@
     GAUGE(lorm_bytes)                                                                              \
     GAUGE(managed_bytes)                                                                           \
     GAUGE(unpaged_bytes)   /* taken asleep, and never paged */                                     \
+    GAUGE(usable_bytes)    /* managed, and not merely reserved */                                  \
     GAUGE(resident_bytes)  /* with staging buffers and I/O in flight */                            \
     GAUGE(pool_bytes)      /* of that, for compressed pages */                                     \
     GAUGE(pool_data_bytes) /* and of that, filled */                                               \
@@ -24,6 +25,7 @@
     COUNTER(swap_file_bytes)                                                                       \
     COUNTER(peak_managed_bytes)                                                                    \
     COUNTER(peak_unpaged_bytes)                                                                    \
+    COUNTER(peak_usable_bytes)                                                                     \
     COUNTER(peak_resident_bytes)                                                                   \
     COUNTER(over_limit_bytes) /* the largest excess over the LORM */                               \
     COUNTER(over_limit_events)                                                                     \

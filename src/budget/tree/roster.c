@@ -82,4 +82,5 @@ void roster_read(struct ledger *ledger, struct roster *roster)
     stats_raise(&total->peak_resident_bytes, page->peak_resident_bytes);
     stats_raise(&total->peak_resident_bytes, total->resident_bytes);
     stats_raise(&total->peak_managed_bytes, total->managed_bytes);
+    stats_raise(&total->peak_usable_bytes, total->usable_bytes);
 }

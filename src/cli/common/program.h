@@ -17,7 +17,7 @@ struct program_verdict {
     const char *problem; /* completes "PATH ..."; NULL if there is none */
     const char *fix;
     uint64_t static_bytes; /* its largest stretch of .bss */
-    bool fatal; /* the program would surely run without a limit, or not at all */
+    bool fatal;            /* the program would surely run without a limit, or not at all */
     bool is_go;
     bool missing; /* not at all: `path` does not exist */
 };

@@ -39,8 +39,9 @@ static void check_heap_size(const char *path)
          runtime++) {
         if (strcmp(basename(real), runtime->name) != 0 || has_chosen_size(runtime))
             continue;
-        char *const fix = cli_format("give it the size that it needs, such as %s, as a flag or in %s",
-                                     runtime->flag, runtime->variable);
+        char *const fix =
+            cli_format("give it the size that it needs, such as %s, as a flag or in %s",
+                       runtime->flag, runtime->variable);
         doctor_problem(false, "heap size", fix,
                        "%s sizes its heap from the limit of %s, and so will not use swap",
                        runtime->name, text_bytes(limit.bytes).text);

@@ -58,9 +58,22 @@ bool region_reserve(uint32_t count)
     return true;
 }
 
-static uint64_t managed_bytes(const struct region *region)
+/* `sign` is 1 or -1. */
+static void count_bytes(const struct region *region, int sign)
 {
-    return region_is_managed(region) ? (region->span.end - region->span.start) * PAGE_BYTES : 0;
+    const uint64_t bytes = (uint64_t)sign * (region->span.end - region->span.start) * PAGE_BYTES;
+    if (!region_is_managed(region))
+        return;
+    stats->managed_bytes += bytes;
+    stats->usable_bytes += region->is.prot == PROT_NONE ? 0 : bytes;
+    stats_raise(&stats->peak_usable_bytes, stats->usable_bytes);
+}
+
+void region_change(struct region *region, const struct region_attributes *is)
+{
+    count_bytes(region, -1);
+    region->is = *is;
+    count_bytes(region, 1);
 }
 
 void region_add(page_t start, page_t end, const struct region_attributes *is)
@@ -74,12 +87,12 @@ void region_add(page_t start, page_t end, const struct region_attributes *is)
     if (is->file)
         mapped_hold(is->file);
     tree_insert(&region_tree, &region->span);
-    stats->managed_bytes += managed_bytes(region);
+    count_bytes(region, 1);
 }
 
 void region_delete(struct region *region)
 {
-    stats->managed_bytes -= managed_bytes(region);
+    count_bytes(region, -1);
     tree_remove(&region_tree, &region->span);
     if (region->is.file)
         mapped_close(region->is.file);
@@ -88,11 +101,11 @@ void region_delete(struct region *region)
 
 static void set_end(struct region *region, page_t end)
 {
-    stats->managed_bytes -= managed_bytes(region);
+    count_bytes(region, -1);
     tree_remove(&region_tree, &region->span);
     region->span.end = end;
     tree_insert(&region_tree, &region->span);
-    stats->managed_bytes += managed_bytes(region);
+    count_bytes(region, 1);
 }
 
 void region_split(page_t page)

@@ -51,6 +51,7 @@ page_state region_page_attributes(const struct region_attributes *is);
 /* Sets aside the nodes for `count` calls of region_add or region_split, which cannot fail. */
 bool region_reserve(uint32_t count);
 void region_add(page_t start, page_t end, const struct region_attributes *is);
+void region_change(struct region *region, const struct region_attributes *is);
 void region_delete(struct region *region);
 void region_split(page_t page);
 
