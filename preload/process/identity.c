@@ -8,11 +8,14 @@
 #include <sched.h>
 #include <unistd.h>
 
+#include "base/config.h"
 #include "guard/pins.h"
 #include "os/os.h"
 #include "pager/pager.h"
 #include "service/service.h"
+#include "shim/meter.h"
 #include "shim/shim.h"
+#include "shim/sleep.h"
 
 void identity_before_change(void)
 {
@@ -55,6 +58,8 @@ SHIM_EXPORT int setgroups(size_t count, const gid_t *groups)
 SHIM_EXPORT int chroot(const char *path)
 {
     struct pins pins = {0};
+    if (sleep_lasts && meter_bytes() >= config.threshold)
+        (void)shim_engage(); /* afterwards the limit and the swap directory may be out of reach */
     pager_open_swap_file();
     pins_add_string(&pins, path);
     const int result = SHIM_NEXT(chroot)(path);

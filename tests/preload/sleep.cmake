@@ -23,3 +23,4 @@ test_add(wake ${wake} ENGINES none docker QUIET CAP 64M NO_FILES_LEFT
         mremap_steps reservation_opened reservation_mapped_over reservation_moved
         mixed_mapping_moved threads_in_calls threads_opening_reservations across_fork across_exec)
 test_add(wake ${wake} ENGINES none docker QUIET CAP 192M NO_FILES_LEFT CASES hundred_workers)
+test_add(wake ${wake} ENGINES none docker QUIET CAP 64M KEEP_USER CASES behind_chroot)

@@ -9,6 +9,7 @@
 #include <string.h>
 #include <sys/epoll.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
@@ -379,6 +380,18 @@ static void across_exec(void)
     FAIL("exec");
 }
 
+static void behind_chroot(void)
+{
+    if (geteuid() != 0)
+        skip("chroot needs root");
+    char *const first = malloc(MIB);
+    fill(first, MIB, 1);
+    CHECK(mkdir("jail", 0700) == 0 && chroot("jail") == 0 && chdir("/") == 0);
+    outgrow_at_once(2);
+    CHECK_FILLED(first, MIB, 1);
+    free(first);
+}
+
 #define WORKERS 100
 #define WORKER_BYTES (4 * MIB)
 
@@ -431,4 +444,5 @@ RUN_CASES(CASE(large_blocks), CASE(small_blocks), CASE(small_blocks_among_tempor
           CASE(realloc_steps), CASE(mappings), CASE(mremap_steps), CASE(reservation_opened),
           CASE(reservation_mapped_over), CASE(reservation_moved), CASE(mixed_mapping_moved),
           CASE(threads_in_calls), CASE(threads_opening_reservations), CASE(across_fork),
-          CASE(across_exec), CASE(after_exec), CASE(hundred_workers), CASE(worker))
+          CASE(across_exec), CASE(after_exec), CASE(behind_chroot), CASE(hundred_workers),
+          CASE(worker))
