@@ -8,7 +8,7 @@ BUILD_PACKAGES=(gcc libc6-dev binutils cmake make)
 # shellcheck disable=SC2034 # used by the scripts that source this
 TEST_PACKAGES=(g++ time git man-db python3 python3-numpy sqlite3 gawk perl nodejs
     default-jdk-headless redis-server zstd xz-utils imagemagick stress-ng libjemalloc2
-    libmimalloc2.0 libltdl-dev chromium)
+    libmimalloc2.0 libltdl-dev chromium php-cli php-gd gfortran pandoc rustc r-base-core samtools)
 
 # need_packages NAME...: installs the Debian packages that are missing. Where it cannot, it prints
 # the line that would and goes on, since the tools may have come from elsewhere. With

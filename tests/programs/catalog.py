@@ -26,6 +26,7 @@ class Program:
     small: Scale
     full: Scale
     input_megabytes: float = 0  # of text, for each unit of size
+    engines: str = ""  # fewer than usual, for a slow program
 
 
 PROGRAMS = {
@@ -104,5 +105,44 @@ PROGRAMS = {
         "convert-im6 -size ${size}x$size gradient:red-blue -flop -gamma 1.2 -scale 50% ppm:- | cksum",
         Scale(2800, 16),
         Scale(3800, 48),  # beyond 256 MiB, Debian has it map a file of its own
+    ),
+    "php": Program(
+        "php -r 'imagecreatetruecolor(1, 1);'",
+        "php -d memory_limit=-1 $here/canvas.php $size",
+        Scale(6000, 16),
+        Scale(12000, 96),
+    ),
+    "fortran": Program(
+        "gfortran --version",
+        "gfortran -O1 -DLAYERS=$size $here/layers.F90 -o layers && ./layers",
+        Scale(56, 16, 40),
+        Scale(400, 96, 192),
+    ),
+    "pandoc": Program(
+        "pandoc --version",
+        "awk -f $here/chapters.awk $size | pandoc -f html -t markdown | cksum",
+        Scale(700, 28, 40),
+        Scale(3000, 128, 160),
+        engines="uffd,docker",
+    ),
+    "rustc": Program(
+        "/usr/bin/rustc --version",  # Debian's, which any user can reach
+        "awk -f $here/records.awk $size >lib.rs && /usr/bin/rustc --crate-type=lib --emit=mir lib.rs"
+        " && cksum lib.mir",
+        Scale(100, 28, 48),
+        Scale(2000, 256, 288),
+        engines="uffd,docker",
+    ),
+    "R": Program(
+        "Rscript --version",
+        "Rscript --default-packages=base $here/columns.R $size",
+        Scale(40, 36),
+        Scale(250, 160),
+    ),
+    "samtools": Program(
+        "samtools --version",
+        "awk -f $here/reads.awk $size | samtools sort -m 2G --no-PG -O sam | cksum",
+        Scale(45_000, 16),
+        Scale(300_000, 96),
     ),
 }

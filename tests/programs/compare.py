@@ -123,7 +123,7 @@ def main() -> int:
         return EXIT_SKIP
     scale = program.full if options.full else program.small
     usual = "uffd,mprotect,mprotect-old" + (",docker,docker-old" if scale.cap else "")
-    engines = options.engines or usual
+    engines = options.engines or program.engines or usual
     with tempfile.TemporaryDirectory() as scratch:
         write_text(Path(scratch, "input"), int(program.input_megabytes * scale.size * 1e6))
         trial = Trial(options.launch, program, scale, Path(scratch), options.timeout)

@@ -4,7 +4,7 @@ option(USERSWAP_FULL_PROGRAMS "Test real programs at full size, which takes many
 find_program(PROGRAMS_PYTHON python3)
 if(PROGRAMS_PYTHON)
   foreach(program sort dd numpy xz python python-workers sqlite3 perl gawk node-buffers node-objects
-      java redis g++ zstd git imagemagick)
+      java redis g++ zstd git imagemagick php fortran pandoc rustc R samtools)
     add_test(NAME programs.${program}
       COMMAND ${PROGRAMS_PYTHON} -B ${CMAKE_CURRENT_LIST_DIR}/compare.py $<TARGET_FILE:launch>
         $<TARGET_FILE:userswap_shared> ${program} $<$<BOOL:${USERSWAP_FULL_PROGRAMS}>:--full>
@@ -14,6 +14,14 @@ if(PROGRAMS_PYTHON)
   endforeach()
 else()
   test_missing(programs.all python3)
+endif()
+
+find_program(PROGRAMS_JAVA java)
+if(PROGRAMS_JAVA)
+  test_add(programs.zgc COMMAND java -XX:+UseZGC -Xmx64m --version PRELOAD ENV USERSWAP_LORM=32M
+    STDOUT "Server VM" LABELS programs)
+else()
+  test_missing(programs.zgc java)
 endif()
 
 find_program(PROGRAMS_STRESS_NG stress-ng)
