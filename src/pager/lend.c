@@ -39,7 +39,7 @@ static bool may_lend(void)
 void lend_check(void)
 {
     const int error = store_check_rows();
-    if (error == -EIO || error == -ENOSPC || error == -EDQUOT)
+    if (error)
         log_fatal(SIGBUS,
                   "the kernel could not write pages to the swap file in %s, and they are lost: %s",
                   store_directory(), log_error_text(error));

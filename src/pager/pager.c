@@ -9,7 +9,6 @@
 #include "pager/lend.h"
 #include "pager/monitor/observe.h"
 #include "pager/page/barrier.h"
-#include "pager/page/mappings.h"
 #include "pager/page/solitude.h"
 #include "pager/page/transfer.h"
 #include "pager/reclaim/daemon.h"
@@ -61,14 +60,23 @@ static uint64_t allowance(void)
     return room.allowance * PAGE_BYTES;
 }
 
+/* What is lent lies outside any LORM but an automatic one. */
+static void trim(void)
+{
+    if (!started)
+        return;
+    if (!budget_is_automatic())
+        lend_recall_all();
+    reclaim_trim();
+}
+
 static void follow_allowance(uint64_t bytes)
 {
     barrier_enter();
     room_set_allowance(bytes);
     if (room.used > room.allowance) /* the program may have grown since the budget decided */
         room_ask_for_more(0);
-    if (started)
-        reclaim_trim();
+    trim();
     barrier_leave();
 }
 
@@ -88,8 +96,6 @@ static int start(void)
     error = engine_start();
     if (error)
         return error;
-    if (engine->splits_mappings)
-        mappings_start();
     keep_open_start(start_has_shim());
     solitude_start(start_has_shim());
     static const struct budget_pager callbacks = {allowance, follow_allowance, daemon_start_helper};
@@ -182,8 +188,7 @@ void pager_set_allowance(uint64_t bytes)
     allowance_chosen = true;
     room_set_allowance(bytes);
     lock_release(&lock);
-    if (started)
-        reclaim_trim();
+    trim();
     barrier_leave();
 }
 

@@ -2,11 +2,11 @@
  * slot: the first of these that serves. However it comes back, its checksum is verified last. */
 
 #include "base/config.h"
-#include "base/log.h"
 #include "store/costs.h"
 #include "store/disk/io.h"
 #include "store/disk/slots.h"
 #include "store/disk/swapfile.h"
+#include "store/pool.h"
 #include "store/squeeze.h"
 #include "store/store.h"
 
@@ -102,6 +102,7 @@ static bool keep_compressed(struct store_page page, struct workspace **space)
         return false;
     if (slot != NO_SLOT)
         slots_release(&slot, 1);
+    swapfile_warn_if_in_memory();
     return true;
 }
 
@@ -171,7 +172,6 @@ static void plan_writes(struct store_batch *batch)
 /* What the disk has refused may still fit the pool. */
 static void finish_writes(struct store_batch *batch)
 {
-    static _Atomic bool told;
     struct workspace *space = NULL;
     const bool tried = costs_lack_disk();
     for (struct store_item *item = batch->items; item < batch->items + batch->count; item++) {
@@ -183,10 +183,7 @@ static void finish_writes(struct store_batch *batch)
             !keep_compressed(item->page, &space))
             continue;
         item->error = 0;
-        if (!atomic_exchange(&told, true))
-            log_warning("cannot write the swap file in %s: %s; evicted pages are compressed in "
-                        "memory, as far as they fit",
-                        swapfile_directory(), swapfile_error_text(error));
+        pool_warn_of_disk(error);
     }
     squeeze_done(space);
 }

@@ -3,10 +3,12 @@
 #include <string.h>
 #include <sys/mman.h>
 
+#include "base/log.h"
 #include "os/lock.h"
 #include "os/os.h"
 #include "stats/stats.h"
 #include "store/costs.h"
+#include "store/disk/swapfile.h"
 
 #define LARGEST_BYTES ((size_t)UINT32_MAX * sizeof(struct entry) / 2)
 #define RETRY_NS 20000000 /* after packing has failed */
@@ -190,6 +192,15 @@ static void offer_oldest(bool written)
     }
 }
 
+void pool_warn_of_disk(int error)
+{
+    static _Atomic bool warned;
+    if (!atomic_exchange(&warned, true))
+        log_warning("cannot write the swap file in %s: %s; evicted pages are compressed in "
+                    "memory, as far as they fit",
+                    swapfile_directory(), swapfile_error_text(error));
+}
+
 static bool pack_oldest(void)
 {
     if (retry_ns != 0 && os_now_ns() < retry_ns)
@@ -203,6 +214,8 @@ static bool pack_oldest(void)
         packed_end();
     }
     costs_note_write(error);
+    if (error && costs_lack_disk())
+        pool_warn_of_disk(error);
     retry_ns = error ? os_now_ns() + RETRY_NS : 0;
     return !error;
 }
@@ -212,14 +225,31 @@ static uint32_t pages_for(size_t bytes)
     return (uint32_t)(align_up(bytes, PAGE_BYTES) / PAGE_BYTES);
 }
 
+static uint32_t headroom_in(uint32_t allowance)
+{
+    return MIN(allowance / HEADROOM_ONE_IN, MOST_HEADROOM);
+}
+
+/* Of a small allowance, the pool's target and its overheads would leave too little for a stream's
+ * window and its carrier, or nothing at all. */
+static size_t most_bytes_in(uint32_t allowance)
+{
+    const uint32_t target = costs_pool_target(allowance, room);
+    const uint32_t others = MIN(allowance / 3, 4 * CHUNK_PAGES) + headroom_in(allowance) +
+                            BUFFER_PAGES + packed_table_pages();
+    const uint32_t left = allowance - MIN(allowance, others);
+    return (costs_lack_disk() ? target : MIN(target, left)) * PAGE_BYTES;
+}
+
 static uint32_t room_wanted(uint32_t allowance)
 {
     const bool growing = costs_favour_compression() && allowance >= COSTS_SMALLEST_ALLOWANCE &&
                          (filled != 0 || !costs_lack_disk());
-    const uint32_t headroom = growing ? MIN(allowance / HEADROOM_ONE_IN, MOST_HEADROOM) : 0;
-    const uint32_t buffers = growing ? BUFFER_PAGES : 0;
+    const uint32_t spare = growing ? headroom_in(allowance) + BUFFER_PAGES : 0;
     const uint32_t table = allowance >= COSTS_SMALLEST_ALLOWANCE ? packed_table_pages() : 0;
-    return pages_for(filled + filled / (HOLES_ONE_IN - 1)) + headroom + buffers + table;
+    const uint32_t wish = pages_for(filled + filled / (HOLES_ONE_IN - 1)) + spare;
+    /* Without a disk it may be nearly all data, and then the program comes before the holes. */
+    return MAX(MIN(wish, allowance - allowance / HEADROOM_ONE_IN), pages_for(filled)) + table;
 }
 
 static void shrink(void)
@@ -233,7 +263,7 @@ static void shrink(void)
 int32_t pool_fit(uint32_t allowance, uint32_t offer)
 {
     lock_acquire(&lock);
-    const size_t most_bytes = costs_pool_target(allowance, room) * PAGE_BYTES;
+    const size_t most_bytes = most_bytes_in(allowance);
     while (filled > most_bytes - most_bytes / HOLES_ONE_IN && pack_oldest())
         continue;
     if (!costs_favour_compression())

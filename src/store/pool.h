@@ -18,6 +18,9 @@ bool pool_get(const struct store_record *record, void *data, slot_t slots[SEGMEN
 void pool_release(struct store_record *record);
 void pool_move(struct store_record *to, struct store_record *from);
 
+/* Tells the user, once, that the pool stands in for a disk that has failed so. */
+void pool_warn_of_disk(int error);
+
 /* As store_fit_pool. */
 int32_t pool_fit(uint32_t allowance, uint32_t offer);
 

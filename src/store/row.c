@@ -2,12 +2,21 @@
 #include <sys/mman.h>
 
 #include "store/costs.h"
+#include "store/disk/io.h"
 #include "store/disk/slots.h"
+#include "store/disk/swapfile.h"
 #include "store/store.h"
 
 /* A page of the swap file, through which to ask after errors. An overlay file system hides them
  * from every call on a descriptor but fsync, which would write all that is dirty. */
 static void *_Atomic witness;
+static const struct store_file *_Atomic witnessed;
+
+/* A direct read must find what was written through a mapping, and on NFS for one it does not. */
+static bool disk_will_do(void)
+{
+    return !costs_lack_disk() && !swapfile_is_remote();
+}
 
 bool store_is_row(const struct store_record *records)
 {
@@ -18,12 +27,12 @@ bool store_is_row(const struct store_record *records)
             ((i + 1) % COUNT_OF(slots) == 0 && !slots_are_writable(slots, COUNT_OF(slots))))
             return false;
     }
-    return !costs_lack_disk();
+    return disk_will_do();
 }
 
 bool store_could_make_row(void)
 {
-    return slots_find_row(CHUNK_PAGES, false) != NO_SLOT && !costs_lack_disk();
+    return slots_find_row(CHUNK_PAGES, false) != NO_SLOT && disk_will_do();
 }
 
 bool store_make_row(struct store_record *records)
@@ -61,6 +70,8 @@ static int call_witness(slot_t slot)
 {
     const long mapped = map_slots(slot, PAGE_BYTES, PROT_NONE);
     void *none = NULL;
+    uint32_t index = 0;
+    witnessed = slots_locate(slot, &index);
     if (mapped >= 0 && !atomic_compare_exchange_strong(&witness, &none, (void *)mapped))
         os_free((void *)mapped, PAGE_BYTES);
     return (int)MIN(mapped, 0);
@@ -86,7 +97,10 @@ int store_map_row(struct store_record *records, void *address)
 
 int store_check_rows(void)
 {
-    return witness ? (int)os_call(SYS_msync, witness, PAGE_BYTES, MS_SYNC) : 0;
+    if (!witness)
+        return 0;
+    const long error = os_call(SYS_msync, witness, PAGE_BYTES, MS_SYNC);
+    return io_lost_write(error) ? (int)error : witnessed->lost_write;
 }
 
 void store_forget_rows(void)

@@ -1,6 +1,6 @@
 /* Where pages go when they are not resident. The pager hands pages over and keeps a record for
  * each; what is read back is what was written, or an error. Callers have signals blocked, and own
- * the records that they name. No lock here is held across a transfer. */
+ * the records that they name. Only the pool's lock is held across a transfer, while it packs. */
 #ifndef USERSWAP_STORE_STORE_H
 #define USERSWAP_STORE_STORE_H
 
@@ -122,8 +122,7 @@ void store_keep_row(struct store_batch *batch);
  * After a failure the chunk may be unmapped. */
 int store_map_row(struct store_record *records, void *address);
 
-/* Whether the kernel has failed to write any such page. Returns -errno once, and may take some ms.
- */
+/* Whether the kernel has failed to write any such page. Returns 0 or -errno; may take some ms. */
 int store_check_rows(void);
 void store_forget_rows(void); /* in a forked child */
 

@@ -6,31 +6,12 @@
 
 #define USUAL_KERNEL_LIMIT 65530
 #define LEAST_RELIEF 64
-#define RESERVE_PAGES 17 /* each other one is readable, and so splits off two mappings */
 
 static struct lock lock = {.rank = LOCK_MAPPINGS}; /* held by the one thread that counts */
 static _Atomic uint32_t splits;                    /* since the last count */
 static _Atomic uint32_t allowed;                   /* splits until the next; 0 before the first */
 static _Atomic bool crowded, many;
 static uint32_t programs_own; /* lock; mappings in the arena that eviction does not remove */
-
-static char *reserve;
-static bool reserve_is_spent; /* lock */
-
-static void stock_reserve(void)
-{
-    for (size_t page = 1; reserve && page < RESERVE_PAGES; page += 2)
-        os_call(SYS_mprotect, reserve + page * PAGE_BYTES, PAGE_BYTES, PROT_READ);
-    reserve_is_spent = false;
-}
-
-void mappings_start(void)
-{
-    const long block = os_call(SYS_mmap, 0, RESERVE_PAGES * PAGE_BYTES, PROT_NONE,
-                               MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    reserve = block < 0 ? NULL : (char *)block;
-    stock_reserve();
-}
 
 uint32_t mappings_kernel_limit(void)
 {
@@ -54,7 +35,8 @@ void mappings_note_split(void)
 
 static bool count_is_due(void)
 {
-    return splits > LEAST_RELIEF && splits >= (allowed ? allowed : mappings_kernel_limit() / 16);
+    return engine_reserve_was_needed() ||
+           (splits > LEAST_RELIEF && splits >= (allowed ? allowed : mappings_kernel_limit() / 16));
 }
 
 bool mappings_have_room(void)
@@ -148,9 +130,9 @@ void mappings_count(bool now, mappings_relief *relieve)
     if (now || count_is_due()) {
         const int64_t margin = mappings_kernel_limit() / 8;
         uint32_t ours = 0;
-        if (now && reserve)
-            reserve_is_spent |=
-                os_call(SYS_mprotect, reserve, RESERVE_PAGES * PAGE_BYTES, PROT_NONE) == 0;
+        now |= engine_reserve_was_needed();
+        if (now)
+            engine_spend_reserve();
         /* A refusal calls for relief whatever the count: the kernel may be short of commit. */
         int64_t spare = MIN(headroom(&ours), now ? -1 : INT64_MAX);
         /* Dense pages free no mappings, so each round that falls short does more. */
@@ -164,8 +146,7 @@ void mappings_count(bool now, mappings_relief *relieve)
             }
         }
         crowded = spare < margin;
-        if (reserve_is_spent && spare > LEAST_RELIEF)
-            stock_reserve();
+        engine_review_reserve(spare > LEAST_RELIEF);
         many = ours - programs_own > margin;
         allowed = (uint32_t)((MAX(spare, 0) + margin) / 2);
         splits = 0;

@@ -6,9 +6,6 @@
 
 #include "pager/page/page.h"
 
-/* Sets a few mappings aside, for when the program has taken all the rest. */
-void mappings_start(void);
-
 uint32_t mappings_kernel_limit(void);
 
 /* After each call that may have split a mapping. */

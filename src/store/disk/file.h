@@ -8,7 +8,8 @@ struct store_file {
     struct own_fd fd;
     bool is_swap;
     _Atomic bool direct;
-    const char *name; /* for messages */
+    _Atomic int lost_write; /* -errno, if the kernel has said that it failed to write its cache */
+    const char *name;       /* for messages */
 };
 
 #endif

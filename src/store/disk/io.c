@@ -90,16 +90,25 @@ static int write_mapped(const struct io_request *request, const struct iovec *pi
     return error;
 }
 
+bool io_lost_write(long error)
+{
+    return error == -EIO || error == -ENOSPC || error == -EDQUOT || error == -EROFS;
+}
+
 /* Without direct I/O, swapped pages would only move from our memory to the kernel's cache. The
- * calls are hints: a page that fails to reach the disk is caught by its checksum. */
-static void limit_page_cache(int fd, uint32_t pages)
+ * calls are hints, but the kernel reports a failed write only once, and not every page has a
+ * checksum to catch it. */
+static void limit_page_cache(struct store_file *file, int fd, uint32_t pages)
 {
     static _Atomic uint32_t traffic;
     if (atomic_fetch_add(&traffic, pages) + pages < CACHE_WINDOW_PAGES)
         return;
     traffic = 0;
-    os_call(SYS_sync_file_range, fd, 0, 0,
-            SYNC_FILE_RANGE_WAIT_BEFORE | SYNC_FILE_RANGE_WRITE | SYNC_FILE_RANGE_WAIT_AFTER);
+    const long error =
+        os_call(SYS_sync_file_range, fd, 0, 0,
+                SYNC_FILE_RANGE_WAIT_BEFORE | SYNC_FILE_RANGE_WRITE | SYNC_FILE_RANGE_WAIT_AFTER);
+    if (io_lost_write(error))
+        file->lost_write = (int)error;
     os_call(SYS_fadvise64, fd, 0, 0, POSIX_FADV_DONTNEED);
 }
 
@@ -116,7 +125,7 @@ static void finish(struct io_request *request, const struct iovec *pieces, bool 
             request->error = move_pieces(request, pieces, fd, write);
         }
         if (file->is_swap && !file->direct && config.tuning.spares_cache)
-            limit_page_cache(fd, request->pages);
+            limit_page_cache(file, fd, request->pages);
         fd_put(&file->fd);
     }
     const uint64_t bytes = request->error ? 0 : request->pages * PAGE_BYTES;

@@ -18,4 +18,7 @@ void io_complete(struct io_batch *batch);
 /* Moves consecutive pages and waits for them. */
 int io_move(struct store_file *file, uint32_t index, void *data, uint16_t pages, bool write);
 
+/* Whether that result of waiting for a file's cache means that some of it was not written. */
+bool io_lost_write(long error);
+
 #endif

@@ -141,6 +141,7 @@ static int grow(uint32_t count, bool sparingly)
 {
     if (!bitmap_reserve(&used, (size_t)length + count))
         return -ENOMEM;
+    sparingly |= stats->packed_bytes != 0; /* or a few pages that did not shrink would double it */
     const int error =
         swapfile_reserve(&own->file, length + count,
                          sparingly ? MIN(spare_limit(), length + length / 32) : spare_limit());

@@ -29,11 +29,26 @@ const char *swapfile_directory(void)
     return directory;
 }
 
-static _Atomic bool is_in_memory;
+static _Atomic bool is_in_memory, is_remote;
 
 bool swapfile_is_in_memory(void)
 {
     return is_in_memory;
+}
+
+bool swapfile_is_remote(void)
+{
+    return is_remote;
+}
+
+void swapfile_warn_if_in_memory(void)
+{
+    static _Atomic bool warned;
+    if (is_in_memory && !warned && !atomic_exchange(&warned, true))
+        log_warning(
+            "the swap directory %s is in RAM, so paging frees no memory but by compression; "
+            "set USERSWAP_DIR to a directory on disk",
+            directory);
 }
 
 /* In order of preference. */
@@ -149,6 +164,7 @@ static long create_in(const char *place, enum medium medium)
         fd = create_named(log_format(path, sizeof path, "%s", place), 0);
     if (fd >= 0 && place != directory)
         log_format(directory, sizeof directory, "%s", place);
+    is_remote = medium == REMOTE;
     is_in_memory =
         fd >= 0 && (medium == MEMORY || (medium == LOCAL && nameless && cache_is_the_file(fd)));
     return fd;
@@ -229,10 +245,7 @@ int swapfile_reserve(struct store_file *file, uint32_t needed, uint32_t allowed)
         }
         if (error)
             return error;
-        if (reserved == 0 && is_in_memory)
-            log_warning("the swap directory %s is in RAM, so paging frees no memory; "
-                        "set USERSWAP_DIR to a directory on disk",
-                        directory);
+        swapfile_warn_if_in_memory();
     }
     reserved = pages;
     stats->swap_file_bytes = pages * PAGE_BYTES;

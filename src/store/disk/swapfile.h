@@ -21,6 +21,10 @@ const char *swapfile_directory(void);
 /* Whether the file has been found to lie in RAM, so that writing to it frees nothing. Any thread
  * may ask. */
 bool swapfile_is_in_memory(void);
+void swapfile_warn_if_in_memory(void); /* once */
+
+/* Whether it is on a network or user-space file system. Any thread may ask. */
+bool swapfile_is_remote(void);
 
 /* Why it could not be written, for messages. */
 const char *swapfile_error_text(int error);
