@@ -49,7 +49,7 @@ target_compile_options(test_flags INTERFACE
   -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla -Wundef
   $<$<BOOL:${USERSWAP_WERROR}>:-Werror>)
 
-add_library(test_support STATIC support/support.c support/refuse.c)
+add_library(test_support STATIC support/support.c support/maps.c support/refuse.c)
 target_link_libraries(test_support PUBLIC test_flags Threads::Threads)
 
 add_executable(launch support/launch/main.c support/launch/options.c support/launch/scratch.c

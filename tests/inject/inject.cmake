@@ -27,6 +27,10 @@ foreach(mode exact fast)
 endforeach()
 test_add(storage.fast COMMAND inject_storage CASES altered_in_a_huge_frame ENV USERSWAP_MODE=fast
   SIGNAL BUS STDERR "[0-9]\\.swap.*checksum")
+foreach(compress on off)
+  test_add(storage.compress_${compress} COMMAND inject_storage ENGINES none
+    CASES max_swap failing_disk short_transfers ENV USERSWAP_MODE=fast USERSWAP_COMPRESS=${compress})
+endforeach()
 test_add(storage.exact COMMAND inject_storage CASES room_comes_first QUIET)
 test_add(kernel COMMAND inject_kernel CASES split_opens_zeros move_keeps_protection ENGINES uffd
   ENV USERSWAP_MODE=fast QUIET)

@@ -213,4 +213,17 @@ static void huge_frames(void)
     sweep(false);
 }
 
-RUN_CASES(CASE(fails_once), CASE(keeps_failing), CASE(huge_frames))
+/* Halving this LORM ends compression, unless the disk has failed. */
+static void compressed(void)
+{
+    if (!getenv("USERSWAP_MODE") || strcmp(getenv("USERSWAP_MODE"), "fast") != 0)
+        skip("only fast mode compresses");
+    CHECK_EQ(setenv("USERSWAP_COMPRESS", "on", 0), 0);
+    fill_mask = COMPRESSIBLE;
+    lorm_pages = 3 * MIB / PAGE;
+    pages = 6 * MIB / PAGE;
+    sweep(false);
+    sweep(true);
+}
+
+RUN_CASES(CASE(fails_once), CASE(keeps_failing), CASE(huge_frames), CASE(compressed))

@@ -84,11 +84,15 @@ void block_compare_file(const struct actor *actor, struct block *block)
 void block_write(struct actor *actor, struct block *block, struct range range)
 {
     block_allow(block, PROT_WRITE);
-    if (pick(actor, 8) == 0)
-        memset(block->copy + range.start, 0, range.size);
+    uint8_t *const copy = block->copy + range.start;
+    const size_t kind = pick(actor, 8), spacing = 2 + pick(actor, 1 + pick(actor, 64));
+    if (kind < 5) /* zeros, another uniform filling, or a background that compresses */
+        memset(copy, kind == 1 ? (int)pick(actor, 256) : 0, range.size);
     else
-        fill(block->copy + range.start, range.size, random_next(&actor->random));
-    memcpy(block->memory + range.start, block->copy + range.start, range.size);
+        fill(copy, range.size, random_next(&actor->random));
+    for (size_t at = 0; kind >= 2 && kind < 5 && at < range.size; at += 4 * spacing)
+        copy[at] = (uint8_t)random_next(&actor->random);
+    memcpy(block->memory + range.start, copy, range.size);
 }
 
 uint8_t *map_managed(size_t size, int prot)

@@ -1,4 +1,4 @@
-/* model tiny|small|large, with MODEL_SEED, MODEL_THREADS and MODEL_STEPS (for each thread) in the
+/* model PROFILE, with MODEL_SEED, MODEL_THREADS and MODEL_STEPS (for each thread) in the
  * environment. MODEL_SECONDS, if set, ends the run early. */
 #include <pthread.h>
 #include <stdio.h>
@@ -7,9 +7,11 @@
 #include "model/model.h"
 
 static const struct profile profiles[] = {
-    {"tiny", PAGE, 24 * PAGE, 40 * PAGE, 8},
-    {"small", 64 * PAGE, 2 * MIB, 768 * KIB, 96},
-    {"large", 17 * MIB, 32 * MIB, MAX_BLOCK, SHARED_PAGES}, /* enough for huge frames */
+    {"tiny", PAGE, 24 * PAGE, 40 * PAGE, 8, false},
+    {"small", 64 * PAGE, 2 * MIB, 768 * KIB, 96, false},
+    {"pool", 3 * MIB / 2, 5 * MIB, 3 * MIB, 512, false},           /* compression needs 2 MiB */
+    {"large", 17 * MIB, 32 * MIB, MAX_BLOCK, SHARED_PAGES, false}, /* enough for huge frames */
+    {"lending", 4 * MIB, 32 * MIB, 8 * MIB, SHARED_PAGES, true},
 };
 
 const struct profile *profile;
@@ -77,20 +79,24 @@ int main(int argc, char **argv)
     uint64_t seed = env_number("MODEL_SEED", 1);
     uint64_t count = env_number("MODEL_THREADS", 3);
     if (!profile || count < 1 || count > MAX_THREADS)
-        FAIL("usage: model tiny|small|large, with 1 to %d threads", MAX_THREADS);
+        FAIL("usage: model tiny|small|pool|large|lending, with 1 to %d threads", MAX_THREADS);
     steps = env_number("MODEL_STEPS", 100);
     deadline = seconds_now() + (double)env_number("MODEL_SECONDS", UINT32_MAX);
     CHECK(printf("MODEL_SEED=%lu\n", seed) > 0 && fflush(stdout) == 0);
 
-    userswap_set_size(profile->max_lorm);
+    if (!profile->lends)
+        userswap_set_size(profile->max_lorm);
     shared_words = userswap_alloc(profile->shared_pages * PAGE);
     CHECK(shared_words);
     run_actors(seed, count);
     check_at_rest(count);
 
-    uint64_t done = 0;
-    for (size_t i = 0; i < count; i++)
+    uint64_t done = 0, loans = 0;
+    for (size_t i = 0; i < count; i++) {
         done += actors[i].step;
-    printf("%lu steps\n", done);
+        loans += actors[i].loans;
+    }
+    CHECK_EQ(loans != 0, profile->lends);
+    printf("%lu loans, %lu steps\n", loans, done);
     return 0;
 }

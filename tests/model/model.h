@@ -15,6 +15,7 @@
 struct profile {
     const char *name;
     size_t min_lorm, max_lorm, max_block, shared_pages;
+    bool lends; /* under an automatic LORM, which no actor replaces */
 };
 
 enum block_kind {
@@ -45,6 +46,7 @@ struct actor {
     uint64_t step;
     const char *operation;
     unsigned generation; /* forks since the first process */
+    unsigned loans;      /* that it has seen in /proc */
     pid_t child;
     struct block blocks[BLOCKS];
     uint64_t counts[SHARED_PAGES]; /* the copy of this actor's word in each shared page */
@@ -85,8 +87,10 @@ void actor_step(struct actor *actor);
 void actor_compare_all(struct actor *actor);
 void actor_await_child(struct actor *actor);
 
-/* ---- probe.c, which is part of the library under test: pager_check ---- */
+/* ---- probe.c, which is part of the library under test ---- */
 
 bool model_check_pager(void);
+bool model_lend(void *address);  /* the chunk there; returns whether it is now on loan */
+void model_squeeze(size_t size); /* lowers the allowance until the budget raises it again */
 
 #endif

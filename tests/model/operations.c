@@ -197,8 +197,16 @@ static void sync_file(struct actor *actor, struct block *block)
 static void set_size(struct actor *actor, struct block *block)
 {
     (void)block;
-    userswap_set_size(profile->min_lorm + pick_size(actor, profile->max_lorm - profile->min_lorm) -
-                      1);
+    (profile->lends ? model_squeeze : userswap_set_size)(
+        profile->min_lorm + pick_size(actor, profile->max_lorm - profile->min_lorm) - 1);
+}
+
+static void lend_chunks(struct actor *actor, uint8_t *memory, size_t size)
+{
+    for (size_t at = 0; at < size; at += 2 * MIB) {
+        if (pick(actor, 4) != 0 && model_lend(memory + at))
+            actor->loans += shared_pages_in(memory + at, 1) != 0;
+    }
 }
 
 void actor_await_child(struct actor *actor)
@@ -286,7 +294,13 @@ void actor_step(struct actor *actor)
     const struct operation *operation = pick_operation(actor, block->kind);
     actor->step++;
     actor->operation = operation->name;
+    if (profile->lends && block->kind != BLOCK_NONE && pick(actor, 2)) {
+        lend_chunks(actor, block->memory, block->size);
+        lend_chunks(actor, (uint8_t *)shared_words, profile->shared_pages * PAGE);
+    }
     operation->apply(actor, block);
+    if (profile->lends && pick(actor, 16) != 0) /* the check recalls every loan */
+        return;
     if (!model_check_pager())
         FAIL("broken invariant: thread %u, generation %u, step %lu (%s)", actor->number,
              actor->generation, actor->step, operation->name);

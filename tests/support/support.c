@@ -105,13 +105,15 @@ uint64_t random_next(uint64_t *state)
     return value ^ (value >> 31);
 }
 
+uint64_t fill_mask = UINT64_MAX;
+
 void fill(void *start, size_t size, uint64_t seed)
 {
     uint8_t *bytes = start;
     uint64_t state = random_next(&seed);
     size_t at = 0;
-    uint64_t word = random_next(&state);
-    for (; size - at >= sizeof word; at += sizeof word, word = random_next(&state))
+    uint64_t word = random_next(&state) & fill_mask;
+    for (; size - at >= sizeof word; at += sizeof word, word = random_next(&state) & fill_mask)
         memcpy(bytes + at, &word, sizeof word);
     memcpy(bytes + at, &word, size - at);
 }
@@ -121,7 +123,7 @@ void check_filled_at(const char *file, int line, const void *start, size_t size,
     const uint8_t *bytes = start;
     uint64_t state = random_next(&seed);
     for (size_t at = 0; at < size; at += sizeof(uint64_t)) {
-        uint64_t expected = random_next(&state);
+        uint64_t expected = random_next(&state) & fill_mask;
         uint64_t found = expected;
         if (size - at >= sizeof found)
             memcpy(&found, bytes + at, sizeof found);

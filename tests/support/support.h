@@ -104,7 +104,10 @@ int in_child(void (*function)(void));
 
 uint64_t random_next(uint64_t *state); /* any state will do as a seed */
 
-/* Incompressible bytes that depend on the seed and on the distance from `start`. */
+/* Bytes that depend on the seed and on the distance from `start`. Only the bits of each word that
+ * are in fill_mask vary: all of them, unless a test wants data that compresses. */
+#define COMPRESSIBLE UINT64_C(0xffff)
+extern uint64_t fill_mask;
 void fill(void *start, size_t size, uint64_t seed);
 #define CHECK_FILLED(start, size, seed) check_filled_at(__FILE__, __LINE__, start, size, seed)
 #define CHECK_ZERO(start, size) check_zero_at(__FILE__, __LINE__, start, size)
@@ -130,6 +133,15 @@ uint64_t disk_bytes_written(void);
 
 size_t current_rss(void); /* bytes */
 size_t peak_rss(void);
+
+/* From /proc/self/maps, of the mappings that overlap the range. Paged memory that is shared has
+ * been lent to the page cache. */
+size_t mappings_in(const void *start, size_t size);
+size_t shared_pages_in(const void *start, size_t size);
+
+/* Takes all of vm.max_map_count but that many, with more at each call; and gives it all back. */
+void take_mappings(size_t left);
+void return_mappings(void);
 
 /* The number that follows `key` in a small file such as /proc/self/status. */
 uint64_t proc_number(const char *path, const char *key);

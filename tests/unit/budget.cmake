@@ -22,3 +22,7 @@ test_add(service COMMAND service_test ENGINES none TIMEOUT 20 LABELS no-sanitize
         starts_afresh_in_a_child belongs_to_no_vfork_child)
 test_add(service COMMAND service_test ENGINES none TIMEOUT 20 LABELS no-sanitize
   CASES gives_up_root KEEP_USER)
+
+test_program(slack_test SOURCES unit/slack_test.c LINK internal)
+test_add(slack COMMAND slack_test ENGINES none
+  CASES margin_starts_whole_and_fades margin_follows_what_is_not_ours cache_goes_to_who_suffers)
