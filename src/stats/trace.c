@@ -22,14 +22,15 @@ static struct writer {
     } state;
     long pid;
     uint64_t next_page, sampled_us, stalled_us;
+    uint64_t store[TRACE_STORE_FIGURES]; /* as last recorded */
     size_t length;
     uint8_t buffer[1024];
     char path[SETTING_PATH_BYTES + 16];
 } writer;
 static struct own_fd file;
 
-_Static_assert(sizeof writer.buffer > sizeof(struct trace_header) + 3 * TRACE_NAME_BYTES + 128,
-               "the longest write is a header, an image and a sample");
+_Static_assert(sizeof writer.buffer > sizeof(struct trace_header) + 3 * TRACE_NAME_BYTES + 160,
+               "the longest write is a header, an image, a sample and the store's figures");
 
 /* ---- Records ---- */
 
@@ -53,6 +54,29 @@ static void put_name(const char *name)
     put_bytes(name, length);
 }
 
+static void read_store(uint64_t figures[TRACE_STORE_FIGURES])
+{
+    figures[TRACE_COMPRESSED_FROM_BYTES] = stats->compressed_from_bytes;
+    figures[TRACE_COMPRESSED_TO_BYTES] = stats->compressed_to_bytes;
+    figures[TRACE_SINGLE_READS] = stats->single_reads;
+    figures[TRACE_SINGLE_READ_US] = stats->single_read_ns / 1000;
+    figures[TRACE_PEAK_POOL_BYTES] = stats->peak_pool_bytes;
+    figures[TRACE_PEAK_DISK_BYTES_PER_SECOND] = stats->peak_disk_bytes_per_second;
+}
+
+static void put_store_if_changed(void)
+{
+    uint64_t now[TRACE_STORE_FIGURES];
+    read_store(now);
+    if (memcmp(now, writer.store, sizeof now) == 0)
+        return;
+    put_number(TRACE_STORE);
+    for (size_t i = 0; i < TRACE_STORE_FIGURES; i++) {
+        put_number(i < TRACE_FIRST_PEAK ? now[i] - MIN(now[i], writer.store[i]) : now[i]);
+        writer.store[i] = now[i];
+    }
+}
+
 static void put_sample(uint64_t now_us)
 {
     const uint64_t stalled_us = MAX(stats->stall_ns / 1000, writer.stalled_us);
@@ -64,6 +88,7 @@ static void put_sample(uint64_t now_us)
     put_number(stats->working_set_bytes / PAGE_BYTES);
     writer.sampled_us = now_us;
     writer.stalled_us = stalled_us;
+    put_store_if_changed();
 }
 
 static void put_image(void)
@@ -78,6 +103,7 @@ static void put_image(void)
     writer.next_page = 0;
     writer.stalled_us = stats->stall_ns / 1000;
     writer.sampled_us = os_now_ns() / 1000;
+    read_store(writer.store);
     put_sample(writer.sampled_us);
 }
 

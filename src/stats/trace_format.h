@@ -1,4 +1,4 @@
-/* The trace file, version 1. docs/internals/policies.md describes it for other readers. */
+/* The trace file. docs/internals/policies.md describes it for other readers. */
 #ifndef USERSWAP_STATS_TRACE_FORMAT_H
 #define USERSWAP_STATS_TRACE_FORMAT_H
 
@@ -7,7 +7,7 @@
 /* As in PNG, the first byte and the line end give away a copy made in text mode. */
 #define TRACE_MAGIC "\x89uswap\r\n"
 #define TRACE_MAGIC_BYTES 8
-#define TRACE_VERSION 1
+#define TRACE_VERSION 2
 
 #define TRACE_PAGE_LIMIT (UINT64_C(1) << 31)
 #define TRACE_MAX_RUN 512
@@ -35,6 +35,7 @@ enum trace_kind {
     TRACE_FREE,       /* a run's contents are gone */
     TRACE_MOVE,       /* a run, and then the number of the page that it now starts at */
     TRACE_END,        /* a normal exit; other threads' records may still follow */
+    TRACE_STORE,      /* from version 2: the numbers of enum trace_store_figure */
 };
 
 enum trace_gauge {
@@ -44,6 +45,17 @@ enum trace_gauge {
     TRACE_LORM_PAGES,
     TRACE_WORKING_PAGES, /* 0 unless the working set is being estimated */
     TRACE_GAUGES,
+};
+
+enum trace_store_figure {
+    TRACE_COMPRESSED_FROM_BYTES, /* these four since the record before */
+    TRACE_COMPRESSED_TO_BYTES,
+    TRACE_SINGLE_READS,
+    TRACE_SINGLE_READ_US,
+    TRACE_PEAK_POOL_BYTES, /* these two are the largest so far */
+    TRACE_PEAK_DISK_BYTES_PER_SECOND,
+    TRACE_STORE_FIGURES,
+    TRACE_FIRST_PEAK = TRACE_PEAK_POOL_BYTES,
 };
 
 #endif

@@ -133,12 +133,17 @@ static void close_window(uint64_t now_ns)
 }
 
 /* Compressing must save half as much again as it costs, and a quarter of the bytes. */
+bool costs_compression_pays(double ratio, double on_disk, double in_codec)
+{
+    return ratio > 4.0 / 3 && on_disk * (1 - 1 / ratio) > in_codec * 3 / 2;
+}
+
 static bool compression_pays(double ratio)
 {
     const double pages = recent.pages_in + recent.pages_out;
     const double on_disk = recent.read_batches * single_ns + pages * bulk_ns;
     const double in_codec = pages * recent.codec_ns / recent.codec_pages;
-    return ratio > 4.0 / 3 && on_disk * (1 - 1 / ratio) > in_codec * 3 / 2;
+    return costs_compression_pays(ratio, on_disk, in_codec);
 }
 
 /* A page given to the pool keeps ratio-1 more pages off the disk, and makes one more fault. Both

@@ -23,6 +23,9 @@ void costs_note_expand(uint64_t ns);
 
 bool costs_favour_compression(void);
 
+/* The rule behind that, given the times that the same pages take on the disk and in the codec. */
+bool costs_compression_pays(double ratio, double on_disk, double in_codec);
+
 /* Whether to compress this page anyway, to keep the figures fresh. */
 bool costs_want_sample(void);
 

@@ -11,9 +11,13 @@ test_add(command ${command_test} CASES library_stats)
 # ASan's own memory would count in the program's peak RSS, and its malloc hides the library's from
 # the doctor's probes.
 test_add(command ${command_test} CASES run_stats reservation_is_not_managed LABELS no-sanitize)
+test_add(command ${command_test} CASES compression_is_shown ENGINES docker LABELS no-sanitize)
 test_add(command ${command_test} CASES doctor ENGINES none LABELS no-sanitize)
 test_add(command ${command_test} CASES doctor_in_container ENGINES docker TMPFS 64M CAP 192M
   LABELS no-sanitize)
+test_add(command ${command_test} CASES doctor_without_a_disk ENGINES docker READ_ONLY
+  LABELS no-sanitize)
+test_add(command ${command_test} CASES doctor_on_mappings ENGINES docker LABELS no-sanitize)
 test_add(command ${command_test} CASES doctor_on_programs ENGINES none CAP 192M
   FILES $<TARGET_FILE:statics_test> LABELS no-sanitize)
 

@@ -1,6 +1,7 @@
 """The userswap command and the settings, as a user meets them. The argument names one case."""
 
 import json
+import mmap
 import os
 import pty
 import re
@@ -283,6 +284,44 @@ def run_stats() -> None:
     assert total["evictions"] == sum(member["evictions"] for member in total["members"])
 
 
+def compression_is_shown() -> None:
+    # The random bytes must go to the disk, and the pauses let its speed be taken.
+    code = ("import os, time; b = [b'%16d' % i * 4 for i in range(100000)]\n"
+            "for i in range(6): b.append(os.urandom(4 << 20)); time.sleep(0.05)\n"
+            "os.write(1, b'%d\\n' % os.getpid()); os.read(0, 1)")
+    words = [COMMAND, "run", "--lorm", "8M", "--compress", "on", "--trace", "job.trace",
+             "--stats=job.json", sys.executable, "-Sc", code]
+    with subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as job:
+        assert job.stdout
+        pid = str(int(job.stdout.readline()))
+        usual = userswap("stat", pid).stdout.splitlines()
+        titles, row = (line.split() for line in userswap("stat", "--store", pid).stdout.splitlines())
+        live = json.loads(userswap("stat", "--json", pid).stdout)
+        expect("compr/s", userswap("stat", "--store", pid, "10ms", "2").stdout)
+    assert " ".join(usual[0].split()) == ("pid lorm managed resident wset active inactive free "
+                                          "faults evicted in out stall program")
+    assert len(usual[1].split()) == 14 and len(titles) == len(row)
+    cells = dict(zip(titles, row))
+    ratio = live["compressed_from_bytes"] / live["compressed_to_bytes"]
+    assert ratio > 2 and abs(float(cells["ratio"]) / ratio - 1) < 0.1, (cells, live)
+    expect(r"^[\d.]+[KM] [\d.]+[KMG]$", f"{cells['pool']} {cells['disk/s']}")
+
+    final, page = load("job.json"), userswap("report", "job.trace", "-o", "-").stdout
+    ratio = final["compressed_from_bytes"] / final["compressed_to_bytes"]
+    assert abs(float(expect(r"Compressed</dt><dd>[^<]* at ([\d.]+) to 1", page)[1]) / ratio - 1) < 0.1
+    for title, key in [("Pool, at most", "peak_pool_bytes"),
+                       ("Disk, at best", "peak_disk_bytes_per_second")]:
+        number, unit = expect(title + r"</dt><dd>([\d.]+) ([KMG])iB", page).groups()
+        assert abs(float(number) * 1024 ** " KMG".index(unit) / final[key] - 1) < 0.1, key
+    userswap("run", "--lorm", "8M", "--compress", "off", "--trace", "plain.trace", *FILL)
+    expect("Compressed</dt><dd>nothing", userswap("report", "plain.trace", "-o", "-").stdout)
+
+
+def diagnosis(status: int = 0, **env: str) -> str:
+    """The doctor's findings, each on one line with its fix."""
+    return re.sub(r"\s+ ", " ", userswap("doctor", status=status, **env).stdout)
+
+
 def doctor() -> None:
     report = userswap("doctor", "sort").stdout
     for topic in ["mprotect engine", "guard", "swap directory", "memory limit", "program"]:
@@ -290,6 +329,9 @@ def doctor() -> None:
     for topic in ["uffd engine", "huge pages", "direct I/O", "room", "disk speed", "vm.max_map"]:
         expect(f"(?m)^(ok|warn) +{topic}", report)
     assert not os.listdir()
+    ratio = expect(r"ok compression on; a heap-like page shrinks ([\d.]+) to 1 in [\d.]+ .s, and "
+                   r"expands in .*On this disk, auto would", diagnosis(USERSWAP_COMPRESS="on"))[1]
+    assert 2 < float(ratio) < 8
     static = os.environ["TEST_FILES"] + "/static_program"
     report = userswap("doctor", static, status=1, USERSWAP_DIR="missing").stdout
     expect(r"(?s)FAIL +swap directory.*No\s+such.*FAIL +program.*statically", report)
@@ -304,6 +346,37 @@ def doctor_in_container() -> None:
     expect(r"(?s)warn +uffd engine.*fix: allow userfaultfd.*ok +mprotect engine", report)
     expect(r"warn +swap directory[^:]*in\s+RAM", report)
     expect(r"memory limit +192.0 MiB", report)
+    expect("pool in memory alone will serve", diagnosis(USERSWAP_DIR="."))
+
+
+def doctor_without_a_disk() -> None:
+    report = diagnosis()
+    expect("ok mprotect engine", report)
+    expect("warn swap directory.*\n(.*\n)*ok compression auto;.*pool in memory alone will serve", report)
+    expect("FAIL swap directory.*\nwarn compression off;.*fix: unset USERSWAP_COMPRESS",
+           diagnosis(1, USERSWAP_COMPRESS="off"))
+
+
+def doctor_on_mappings() -> None:
+    def finding(**env: str) -> str:
+        return expect("(?m)^(ok|warn) scattered pages .*", diagnosis(**env))[0]
+
+    try:
+        mmap.mmap(-1, 4096, mmap.MAP_PRIVATE).madvise(102)  # MADV_GUARD_INSTALL
+    except OSError:
+        pass
+    else:
+        expect("^ok .*guard markers work", finding())
+        return
+    usual = finding()
+    number, unit = expect(r"markers do not work.*allows about ([\d.]+) ([KMGT])iB", usual).groups()
+    mappings = int(Path("/proc/sys/vm/max_map_count").read_text(encoding="utf-8"))
+    assert 0.3 < float(number) * 1024 ** " KMGT".index(unit) / 4096 / mappings < 0.5
+    if "covers the memory limit" in usual:
+        return
+    expect("^warn .*automatic LORM lends.*fix: .*6.13.*userfaultfd.*vm.max_map_count", usual)
+    expect("not lent.*PAGE_CACHE is off", finding(USERSWAP_PAGE_CACHE="off"))
+    expect("not lent.*LORM is fixed", finding(USERSWAP_LORM="1G"))
 
 
 def doctor_on_programs() -> None:

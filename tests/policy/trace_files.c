@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "policy/simulation.h"
+#include "stats/stats.h"
 #include "stats/trace.h"
 
 #define PATH "test.trace"
@@ -46,9 +47,30 @@ static size_t slurp(const char *path, char *bytes, size_t size)
     return (size_t)length;
 }
 
+static void note_store(uint64_t peak)
+{
+    stats->compressed_from_bytes += 3 * MIB;
+    stats->compressed_to_bytes += MIB;
+    stats->single_reads += 5;
+    stats->single_read_ns += 400000;
+    stats->peak_pool_bytes = peak;
+    stats->peak_disk_bytes_per_second = 100 * peak;
+}
+
+static void check_store(void)
+{
+    const uint64_t expected[TRACE_STORE_FIGURES] = {6 * MIB, 2 * MIB, 10, 800, 2 * MIB, 200 * MIB};
+    for (size_t i = 0; i < TRACE_STORE_FIGURES; i++)
+        CHECK_EQ(references.recording.store[i], expected[i]);
+}
+
 static void write_every_kind(void)
 {
+    note_store(0); /* before the recording, so it does not count */
     start(PATH);
+    note_store(MIB);
+    trace_sample();
+    note_store(2 * MIB);
     trace_pages(TRACE_LOAD, TRACE_PAGE_LIMIT - 1, 1);
     trace_pages(TRACE_LOAD_DIRTY, 0, 1000);
     trace_pages(TRACE_TOUCH, 7, 1);
@@ -80,15 +102,23 @@ static void round_trip(void)
     write_every_kind();
     load(PATH);
     check_every_kind();
+    check_store();
     CHECK_EQ(references.recording.pid, getpid());
     CHECK(strstr(references.recording.program, "trace_files"));
 }
 
-/* The file is what round_trip wrote when the format was new. Never write it again. */
+/* Each file is what round_trip wrote when its version was new. Never write one again. */
 static void version_1_stays_readable(void)
 {
     load(getenv("TEST_TRACE"));
     check_every_kind();
+}
+
+static void version_2_stays_readable(void)
+{
+    load(getenv("TEST_TRACE_2"));
+    check_every_kind();
+    check_store();
 }
 
 static void is_compact(void)
@@ -128,6 +158,8 @@ static void any_prefix_is_readable(void)
             CHECK(before == 0 && strstr(references.error, "holds no faults"));
         CHECK_GE(references.length, before);
         before = references.length;
+        const uint64_t *const store = references.recording.store;
+        CHECK_EQ(store[TRACE_COMPRESSED_FROM_BYTES], 3 * store[TRACE_COMPRESSED_TO_BYTES]);
     }
     check_every_kind();
 }
@@ -147,7 +179,10 @@ static void damage_is_named(void)
     char bytes[4096];
     write_every_kind();
     const size_t size = slurp(PATH, bytes, sizeof bytes);
-    expect_error(bytes, size, offsetof(struct trace_header, version), 2, "has version 2");
+    const size_t version = offsetof(struct trace_header, version);
+    expect_error(bytes, size, version, 3, "has version 3, and this userswap reads versions 1 to 2");
+    expect_error(bytes, size, version, 1, "an unknown kind of record");
+    expect_error(bytes, size, version, 0, "its version is 0");
     expect_error(bytes, size, TRACE_MAGIC_BYTES - 2, '\n', "line ends were converted");
     expect_error(bytes, size, size - 1, 99, "an unknown kind of record");
     expect_error(bytes, size, sizeof(struct trace_header), 0, "at byte 24: a gap");
@@ -244,8 +279,9 @@ static void a_failed_write_only_warns(void)
     CHECK(references.length > 100 && references.length < 1000);
 }
 
-RUN_CASES(CASE(round_trip), CASE(version_1_stays_readable), CASE(is_compact), CASE(survives_a_kill),
-          CASE(any_prefix_is_readable), CASE(damage_is_named), CASE(a_new_run_replaces_the_old),
-          CASE(a_child_has_its_own_file), CASE(a_pattern_names_each_process), CASE(second_image),
+RUN_CASES(CASE(round_trip), CASE(version_1_stays_readable), CASE(version_2_stays_readable),
+          CASE(is_compact), CASE(survives_a_kill), CASE(any_prefix_is_readable),
+          CASE(damage_is_named), CASE(a_new_run_replaces_the_old), CASE(a_child_has_its_own_file),
+          CASE(a_pattern_names_each_process), CASE(second_image),
           CASE(exec_continues_with_new_pages), CASE(a_file_in_use_is_left_alone),
           CASE(a_failed_write_only_warns))

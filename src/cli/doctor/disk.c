@@ -33,8 +33,9 @@ static uint64_t check_room(const struct statfs *system)
         return limit.rlim_cur;
     }
     if (room < AMPLE_ROOM)
-        doctor_problem(room < CHUNK_BYTES, "room", "free some space, or choose another --dir",
-                       "only %s free", text_bytes(room).text);
+        doctor_problem(room < CHUNK_BYTES && !config.tuning.compresses, "room",
+                       "free some space, or choose another --dir", "only %s free",
+                       text_bytes(room).text);
     else
         doctor_ok("room", "%s free", text_bytes(room).text);
     return room;
@@ -87,17 +88,21 @@ static long measure(int fd, char *buffer, struct timings *timings)
     return finish_step(fd, result, start, &timings->random_ns);
 }
 
-static void check_speed(int fd, char *buffer)
+static void check_speed(int fd, char *buffer, struct disk_findings *disk)
 {
     struct timings timings;
     const long error = measure(fd, buffer, &timings);
     if (error < 0) {
-        doctor_problem(true, "disk speed", move_it, "the test failed: %s", strerror((int)-error));
+        doctor_problem(!config.tuning.compresses, "disk speed", move_it, "the test failed: %s",
+                       strerror((int)-error));
+        disk->usable = false;
         return;
     }
     const uint64_t write_rate = TEST_BYTES * 1000000000 / timings.write_ns;
     const uint64_t read_rate = TEST_BYTES * 1000000000 / timings.read_ns;
     const uint64_t latency = timings.random_ns / RANDOM_READS;
+    disk->round_trip_ns = (double)(timings.write_ns + timings.read_ns) * PAGE_BYTES / TEST_BYTES;
+    disk->single_read_ns = (double)latency;
     char *const figures =
         cli_format("writes %s/s, reads %s/s, %s for a random page", text_bytes(write_rate).text,
                    text_bytes(read_rate).text, text_duration(latency).text);
@@ -108,9 +113,10 @@ static void check_speed(int fd, char *buffer)
     free(figures);
 }
 
-static void check_file(int fd, const struct statfs *system)
+static void check_file(int fd, const struct statfs *system, struct disk_findings *disk)
 {
     const uint64_t room = check_room(system);
+    disk->usable = !swapfile_is_in_memory() && room >= CHUNK_BYTES;
     if (swapfile_is_in_memory() || room < 2 * TEST_BYTES)
         return;
     uint64_t *const buffer = os_alloc(CHUNK_BYTES);
@@ -120,12 +126,13 @@ static void check_file(int fd, const struct statfs *system)
     for (size_t i = 1; i < CHUNK_BYTES / sizeof *buffer; i++)
         buffer[i] = buffer[i - 1] * 6364136223846793005 + 1;
     check_direct_io(fd, (char *)buffer);
-    check_speed(fd, (char *)buffer);
+    check_speed(fd, (char *)buffer, disk);
     os_free(buffer, CHUNK_BYTES);
 }
 
-void doctor_check_disk(void)
+struct disk_findings doctor_check_disk(void)
 {
+    struct disk_findings disk = {0};
     if (config.tuning.names_file && !config.dir)
         config.dir = config.start_dir;
     config.tuning.names_file = false; /* the same place, and nothing to remove */
@@ -134,15 +141,18 @@ void doctor_check_disk(void)
     struct statfs system = {0};
     const long error = fd < 0 ? fd : os_call(SYS_fstatfs, fd, &system);
     if (error) {
-        doctor_problem(true, "swap directory", move_it, "%s: %s", directory, strerror((int)-error));
+        /* `userswap run` refuses a directory that it was given and cannot use. */
+        doctor_problem(config.dir || !config.tuning.compresses, "swap directory", move_it, "%s: %s",
+                       directory, strerror((int)-error));
     } else {
         if (swapfile_is_in_memory())
             doctor_problem(false, "swap directory", move_it,
                            "%s is in RAM, so swapping there frees no memory", directory);
         else
             doctor_ok("swap directory", "%s", directory);
-        check_file((int)fd, &system);
+        check_file((int)fd, &system, &disk);
     }
     if (fd >= 0)
         close((int)fd);
+    return disk;
 }

@@ -122,6 +122,11 @@ static void check_address_space(void)
         doctor_problem(false, "address space", "ulimit -v unlimited",
                        "limited to %s, and swapped memory counts towards that",
                        text_bytes(limit.rlim_cur).text);
+}
+
+/* Returns the count, or the usual one, which the library assumes too. */
+static uint64_t check_map_count(void)
+{
     const long count = read_number("/proc/sys/vm/max_map_count", "");
     if (count >= USUAL_MAP_COUNT)
         doctor_ok("vm.max_map_count", "%ld", count);
@@ -130,6 +135,7 @@ static void check_address_space(void)
     else
         doctor_problem(false, "vm.max_map_count", "as root, sysctl vm.max_map_count=1048576",
                        "only %ld, so the mprotect engine keeps fewer scattered pages", count);
+    return count > 0 ? (uint64_t)count : USUAL_MAP_COUNT;
 }
 
 static void check_machine(void)
@@ -142,18 +148,23 @@ static void check_machine(void)
         return;
     }
     const char *const library = program_find_library();
+    bool uses_mprotect = false;
     if (library) {
         doctor_ok("library", "%s", library);
-        doctor_check_paging(library);
+        uses_mprotect = doctor_check_paging(library);
     } else {
         doctor_problem(true, "library", "build or install userswap again",
                        "no " USERSWAP_SONAME " beside this command or in " USERSWAP_LIBDIR);
     }
     check_huge_pages();
-    doctor_check_disk();
+    const struct disk_findings disk = doctor_check_disk();
+    doctor_check_compression(&disk);
     check_memory_limit();
     check_shared_memory();
     check_address_space();
+    const uint64_t map_count = check_map_count();
+    if (uses_mprotect)
+        doctor_check_scattering(map_count, &disk);
 }
 
 static const char *const self_tests[] = {"paging", "guard", NULL};
@@ -192,11 +203,12 @@ const struct cli_command doctor_command = {
     .name = "doctor",
     .usage = "[PROGRAM]",
     .summary = "Find out what works on this machine, and for a program.",
-    .details = "Tries each engine, the system-call guard, huge pages and the swap directory, reads "
-               "the memory limit, and checks that PROGRAM would load the library. Each problem "
-               "comes with its fix. The USERSWAP_ variables apply.\n"
-               "The exit status is 1 if something would keep userswap from working, and 0 if there "
-               "are only warnings.",
+    .details =
+        "Tries each engine, the system-call guard, huge pages, the swap directory and compression, "
+        "reads the memory limit, and checks that PROGRAM would load the library. Each problem "
+        "comes with its fix. The USERSWAP_ variables apply.\n"
+        "The exit status is 1 if something would keep userswap from working, and 0 if there "
+        "are only warnings.",
     .examples = "userswap doctor\n"
                 "USERSWAP_DIR=/scratch userswap doctor python3",
     .flags = flags,

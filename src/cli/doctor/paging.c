@@ -143,7 +143,7 @@ static void report_engine(const char *topic, const struct trial *trial, bool fai
         doctor_ok(topic, "paged 8 MiB through a LORM of 2 MiB");
 }
 
-void doctor_check_paging(const char *library)
+bool doctor_check_paging(const char *library)
 {
     static const char general_fix[] = "mend the swap directory if it fails below; otherwise allow "
                                       "mprotect and /proc/self/mem in the sandbox";
@@ -155,7 +155,7 @@ void doctor_check_paging(const char *library)
     report_engine("mprotect engine", &mprotect, !uffd_works || config.engine == ENGINE_MPROTECT,
                   general_fix);
     if (!uffd_works && !mprotect_works)
-        return;
+        return false;
     struct trial guard = {library, "guard", uffd_works ? "uffd" : "mprotect", ""};
     if (passes(&guard))
         doctor_ok("guard", "a bare system call reached an evicted page");
@@ -164,4 +164,6 @@ void doctor_check_paging(const char *library)
                        "allow seccomp filters in the sandbox; with wrappers alone, calls made "
                        "inside glibc may fail with 'Bad address'",
                        "%s", guard.reason);
+    return mprotect_works &&
+           (config.engine == ENGINE_MPROTECT || (config.engine == ENGINE_AUTO && !uffd_works));
 }

@@ -101,6 +101,27 @@ static void write_advice(FILE *out, const struct report *report)
     fputs("</section>\n", out);
 }
 
+static void write_store_figures(FILE *out, const struct recording *recording)
+{
+    const uint64_t *const store = recording->store;
+    if (store[TRACE_COMPRESSED_TO_BYTES])
+        fprintf(out,
+                "<div><dt>Compressed</dt><dd>%s at %.1f to 1</dd></div>\n"
+                "<div><dt>Pool, at most</dt><dd>%s</dd></div>\n",
+                text_bytes(store[TRACE_COMPRESSED_FROM_BYTES]).text,
+                (double)store[TRACE_COMPRESSED_FROM_BYTES] /
+                    (double)store[TRACE_COMPRESSED_TO_BYTES],
+                text_bytes(store[TRACE_PEAK_POOL_BYTES]).text);
+    else if (recording->version >= 2)
+        fputs("<div><dt>Compressed</dt><dd>nothing</dd></div>\n", out);
+    if (store[TRACE_PEAK_DISK_BYTES_PER_SECOND])
+        fprintf(out, "<div><dt>Disk, at best</dt><dd>%s/s</dd></div>\n",
+                text_bytes(store[TRACE_PEAK_DISK_BYTES_PER_SECOND]).text);
+    if (store[TRACE_SINGLE_READS])
+        fprintf(out, "<div><dt>Reading one page</dt><dd>%s</dd></div>\n",
+                text_duration(store[TRACE_SINGLE_READ_US] * 1000 / store[TRACE_SINGLE_READS]).text);
+}
+
 static void write_figures(FILE *out, const struct references *references, double seconds)
 {
     const struct recording *const recording = &references->recording;
@@ -118,8 +139,9 @@ static void write_figures(FILE *out, const struct references *references, double
                 recording->pages_loaded);
     else
         fprintf(out, "<div><dt>References</dt><dd>%u</dd></div>\n", references->accesses);
-    fprintf(out, "<div><dt>First uses of a page</dt><dd>%u</dd></div></dl>\n",
-            references->distinct);
+    fprintf(out, "<div><dt>First uses of a page</dt><dd>%u</dd></div>\n", references->distinct);
+    write_store_figures(out, recording);
+    fputs("</dl>\n", out);
 }
 
 static void write_curves(FILE *out, const struct report *report)

@@ -113,6 +113,20 @@ static bool read_sample(struct reader *reader)
     return true;
 }
 
+static bool read_store(struct reader *reader)
+{
+    uint64_t *const totals = reader->recording->store, next[TRACE_STORE_FIGURES];
+    for (size_t i = 0; i < TRACE_STORE_FIGURES; i++) {
+        const bool adds = i < TRACE_FIRST_PEAK;
+        uint64_t figure;
+        if (!read_number(reader, GAUGE_LIMIT - (adds ? totals[i] : 0), &figure))
+            return false;
+        next[i] = adds ? totals[i] + figure : MAX(totals[i], figure);
+    }
+    memcpy(totals, next, sizeof next); /* half a record would skew the ratio */
+    return true;
+}
+
 static bool read_run(struct reader *reader, uint64_t *first, uint64_t *count)
 {
     uint64_t zigzag;
@@ -176,9 +190,14 @@ static bool read_record(struct reader *reader, uint8_t kind)
     case TRACE_END:
         reader->recording->finished = true;
         return true;
+    case TRACE_STORE:
+        if (reader->recording->version >= 2)
+            return read_store(reader);
+        break;
     default:
-        return damaged(reader, "an unknown kind of record");
+        break;
     }
+    return damaged(reader, "an unknown kind of record");
 }
 
 static bool read_header(struct reader *reader)
@@ -190,10 +209,15 @@ static bool read_header(struct reader *reader)
     }
     if (memcmp(header.magic, TRACE_MAGIC, TRACE_MAGIC_BYTES) != 0)
         return damaged(reader, "its line ends were converted; copy it in binary mode");
-    if (header.version != TRACE_VERSION)
-        return references_fail(reader->references,
-                               "the trace has version %u, and this userswap reads version %d",
-                               header.version, TRACE_VERSION);
+    if (header.version == 0)
+        return damaged(reader, "its version is 0");
+    if (header.version > TRACE_VERSION)
+        return references_fail(
+            reader->references,
+            "the trace has version %u, and this userswap reads versions 1 to %d; "
+            "use a newer userswap",
+            header.version, TRACE_VERSION);
+    reader->recording->version = header.version;
     reader->recording->pid = header.pid;
     return true;
 }

@@ -41,11 +41,12 @@ struct moment {
 /* What only a recorded trace has. */
 struct recording {
     char program[TRACE_NAME_BYTES], engine[TRACE_NAME_BYTES], policy[TRACE_NAME_BYTES];
-    uint32_t pid;
+    uint32_t version, pid;
     bool fast, finished;
     uint64_t base_address;
     uint64_t faults, pages_loaded, stalled_us;
-    uint64_t lorm_pages; /* the largest in force */
+    uint64_t lorm_pages;                 /* the largest in force */
+    uint64_t store[TRACE_STORE_FIGURES]; /* over the whole run; zeros in version 1 */
     struct moment *moments;
     size_t moment_count;
 };
