@@ -47,7 +47,7 @@ static struct window dirtying_window(page_t page, page_t end, page_state state)
 {
     struct window window = window_of(page, page + 1);
     if (config.tuning.moves_runs && !(state & (PAGE_FILE | PAGE_HIDDEN))) {
-        if (chunk_of(page)->resident >= CHUNK_PAGES - CHUNK_PAGES / 8 && writes_fill_chunks())
+        if (chunk_of(page)->resident >= CHUNK_PAGES - CHUNK_PAGES / 8 && writes_fill_chunk(page))
             return window_of(chunk_start(page), chunk_end(page));
         uint32_t behind = 0, above = 0;
         while (behind < CHUNK_PAGES && (page_peek(page - behind - 1) & PAGE_DIRTY))

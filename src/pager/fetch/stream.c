@@ -20,8 +20,9 @@ enum {
     FIRST_LEAPS = 8,
     MOST_LEAPS = 64, /* read in one batch, each costs a tenth of a read on its own */
     BURST = 16,      /* scattered faults in one chunk */
-    RECENT = 64,     /* stream faults */
-    ODDS = 8,        /* against a fault having continued a stream by chance */
+    KNOCK_ON = 4, /* pages that one of a scan displaces, as each that returns displaces another */
+    RECENT = 64,  /* stream faults */
+    ODDS = 8,     /* against a fault having continued a stream by chance */
     MEMORY_PAGES = 64 * CHUNK_PAGES, /* of read-ahead, that the verdict on it rests on */
     PROBE_PAGES = 8,                 /* that a burst leaves out, to see whether they are wanted */
     MEMORY_PROBES = 32 * PROBE_PAGES,
@@ -129,7 +130,7 @@ static bool resize(struct stream *stream, page_t page, bool fresh)
     odds_add(&stream_odds, used, stream->fetched - used, MEMORY_PAGES);
     stats->wasted_read_ahead_pages += stream->fetched - used;
     if (stream->size == CHUNK_PAGES && used != 0) {
-        displaced = MIN(displaced + used, room.allowance);
+        displaced = MIN(displaced + KNOCK_ON * used, room.allowance);
         displaced_at = scattered_faults;
     }
     stream->passed =
@@ -278,7 +279,7 @@ static struct window burst(page_t page)
     struct chunk *const chunk = chunk_of(page);
     struct window window = window_of(chunk_start(page), chunk_end(page));
     const uint32_t right = probe_odds.right, probed = right + probe_odds.wrong;
-    const bool pays = probed < MEMORY_PROBES / 4 || odds_at_least(&probe_odds, 1, 2);
+    const bool pays = probed < MEMORY_PROBES / 4 || odds_at_least(&probe_odds, 1, 8);
     chunk->probed =
         ++burst_chances % (pays ? PROBE_EVERY : RETRY_EVERY) == 0 && page < probe_of(page).start;
     if (!pays && !chunk->probed)

@@ -1,11 +1,10 @@
 #include "pager/monitor/writes.h"
 
 #include "base/odds.h"
-#include "os/cpu.h"
 
 enum {
     MEMORY_PAGES = 16 * CHUNK_PAGES,
-    PAGES_FOR_A_FAULT = 16, /* of a huge page, that can be written in the time of one */
+    FEW_PAGES = 4, /* of a chunk: more faults than these cost what writing all of it does */
 };
 
 static struct odds in_chunks;
@@ -16,9 +15,14 @@ void writes_note(bool huge, uint32_t changed, uint32_t unchanged)
     odds_add(huge ? &in_chunks : &scattered, changed, unchanged, MEMORY_PAGES);
 }
 
-bool writes_fill_chunks(void)
+bool writes_fill_chunk(page_t page)
 {
-    return odds_at_least(&in_chunks, 1, PAGES_FOR_A_FAULT);
+    if (odds_at_least(&in_chunks, FEW_PAGES, CHUNK_PAGES))
+        return true;
+    uint32_t dirty = 0;
+    for (page_t at = chunk_start(page); at < chunk_end(page); at++)
+        dirty += (*state_of(at) & PAGE_DIRTY) != 0;
+    return dirty >= FEW_PAGES;
 }
 
 bool writes_follow_reads(void)
