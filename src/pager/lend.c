@@ -9,6 +9,7 @@
 #include "pager/page/barrier.h"
 #include "pager/page/carrier.h"
 #include "pager/page/loan.h"
+#include "pager/page/mappings.h"
 #include "pager/page/room.h"
 #include "pager/reclaim/resident.h"
 #include "pager/reclaim/save.h"
@@ -196,9 +197,18 @@ bool lend_about(uint32_t mappings)
     return freed >= mappings;
 }
 
+/* What is resident when a chunk is lent must be read again, so with room for many times the pages
+ * that mappings allow, it does not wait for them to run out. */
+static bool is_needed(void)
+{
+    if (!needed && mappings_are_many() && room.allowance / 4 > mappings_kernel_limit())
+        needed = true;
+    return needed;
+}
+
 void lend_after_fault(page_t page)
 {
-    if (!needed || is_sentry(page) || !may_lend())
+    if (!is_needed() || is_sentry(page) || !may_lend())
         return;
     struct chunk *const chunk = chunk_of(page);
     if (++chunk->scattered_loads >= SCATTERED << chunk->recalls)

@@ -1,11 +1,13 @@
 #include "pager/page/mappings.h"
 
 #include <fcntl.h>
+#include <stdlib.h>
 
 #include "pager/page/room.h"
 
 #define USUAL_KERNEL_LIMIT 65530
 #define LEAST_RELIEF 64
+#define MOST_GUESSES 31U /* between two readings of the mappings */
 
 static struct lock lock = {.rank = LOCK_MAPPINGS}; /* held by the one thread that counts */
 static _Atomic uint32_t splits;                    /* since the last count */
@@ -110,12 +112,47 @@ static bool read_census(struct census *census)
     return size == 0;
 }
 
-/* How many more mappings we may make; negative if there are too many. */
-static int64_t headroom(uint32_t *ours)
+/* What the pages' states call for. Markers are not in them, so with those this counts too many. */
+static uint32_t count_by_states(void)
 {
+    uint32_t count = 0;
+    int last_prot = PROT_NONE;
+    for (page_t page = 0; (page = chunk_next(page, ARENA_PAGES)) < ARENA_PAGES;) {
+        const int prot = engine->mapping_prot(state_view(*state_of(page)));
+        count += prot != last_prot;
+        last_prot = prot;
+        page += pages_alike(page, chunk_end(page), PAGE_SETTLED);
+    }
+    return count;
+}
+
+/* Reading tens of thousands of mappings takes as long as a thousand faults. So while
+ * the states have foretold what the file says, it is read less and less often. */
+static struct census take_census(bool exact)
+{
+    static struct census last;
+    static int64_t unexplained; /* ours, beyond what the states called for */
+    static uint32_t trusted, guesses;
+    const int64_t by_states = count_by_states();
+    const uint32_t guess = (uint32_t)MAX(by_states + unexplained, 0);
+    if (!exact && guesses++ < trusted)
+        return (struct census){guess, last.others};
     struct census census = {0};
     if (!read_census(&census)) /* without /proc, assume the worst */
         census = (struct census){.ours = 2 * room.used};
+    const int64_t error =
+        labs((int64_t)census.ours - guess) + labs((int64_t)census.others - last.others);
+    trusted =
+        crowded && error < mappings_kernel_limit() / 64 ? MIN(2 * trusted + 1, MOST_GUESSES) : 0;
+    guesses = 0;
+    unexplained = census.ours - by_states;
+    return last = census;
+}
+
+/* How many more mappings we may make; negative if there are too many. */
+static int64_t headroom(uint32_t *ours, bool exact)
+{
+    const struct census census = take_census(exact);
     *ours = census.ours;
     programs_own = MIN(programs_own, census.ours);
     const int64_t left = (int64_t)mappings_kernel_limit() - census.others - programs_own;
@@ -134,12 +171,12 @@ void mappings_count(bool now, mappings_relief *relieve)
         if (now)
             engine_spend_reserve();
         /* A refusal calls for relief whatever the count: the kernel may be short of commit. */
-        int64_t spare = MIN(headroom(&ours), now ? -1 : INT64_MAX);
+        int64_t spare = MIN(headroom(&ours, now), now ? -1 : INT64_MAX);
         /* Dense pages free no mappings, so each round that falls short does more. */
         for (int64_t effort = 1; spare < 0; effort *= 2) {
             const uint32_t wanted = (uint32_t)MAX(effort * -spare, LEAST_RELIEF);
             const bool more = relieve(wanted);
-            spare = headroom(&ours);
+            spare = headroom(&ours, now);
             if (!more || wanted / 2 > room.used) { /* every page has had its turn */
                 programs_own = ours;
                 break;

@@ -12,3 +12,6 @@ total: $(parts:=.o)
 
 %.o: $(here)ledgers.cc
 	g++ -std=c++17 -g -DKINDS=$(KINDS) -DPART=$* -c $< -o $@
+
+# Or make would try to link this file from an object, whenever the source is the newer.
+.SUFFIXES:
