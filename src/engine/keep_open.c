@@ -4,6 +4,7 @@
 #include <linux/aio_abi.h>
 #include <poll.h>
 
+#include "base/config.h"
 #include "base/log.h"
 #include "engine/engine.h"
 #include "os/lock.h"
@@ -73,18 +74,28 @@ static enum outcome hold(struct own_fd *fd)
         log_warning("the program has closed the library's descriptors: its memory stays resident");
         return TOO_LATE;
     }
-    if (!hold_in_ring(fd))
-        hold_in_poll(fd);
-    return IN_TIME;
+    if (hold_in_ring(fd) || hold_in_poll(fd))
+        return IN_TIME;
+    static bool warned;
+    const bool named = config.engine == ENGINE_UFFD;
+    if (!warned && (named || os_may_open()))
+        log_warning("neither io_uring nor AIO can keep the userfaultfd open, so %s; "
+                    "USERSWAP_ENGINE=mprotect avoids that",
+                    named ? "evicted pages would read as zeros if the program closed it"
+                          : "memory stays resident for now");
+    warned |= named || os_may_open();
+    return named ? IN_TIME : UNTRIED;
 }
 
 bool keep_open_from_now(void)
 {
-    if (outcome == UNTRIED && fd_table_is_ours()) {
+    if (outcome == UNTRIED && !fd_table_is_ours())
+        return true; /* a vfork child, which must leave it to its parent's next eviction */
+    if (outcome == UNTRIED) {
         lock_acquire(&lock);
         if (outcome == UNTRIED)
             outcome = engine->descriptor ? hold(engine->descriptor) : IN_TIME;
         lock_release(&lock);
     }
-    return outcome != TOO_LATE;
+    return outcome == IN_TIME;
 }

@@ -8,8 +8,9 @@
 /* Follows each start of an engine. */
 void keep_open_start(bool close_is_wrapped);
 
-/* Comes before an absent page can be anything but zeros, inside the barrier. Returns false if the
- * descriptor was closed already. Writes have then gone unseen, so nothing may be evicted. */
+/* Comes before an absent page can be anything but zeros, inside the barrier. Returns false if
+ * nothing may be evicted: there is no such reference yet, or the descriptor was closed already and
+ * writes have gone unseen. */
 bool keep_open_from_now(void);
 
 #endif

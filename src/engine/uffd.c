@@ -3,6 +3,7 @@
 #include <linux/userfaultfd.h>
 #include <sys/ioctl.h>
 
+#include "base/config.h"
 #include "engine/engine.h"
 #include "os/fd.h"
 
@@ -32,6 +33,14 @@ static int probe_write_protection(void)
     return error;
 }
 
+/* Whether the sandbox allows either of keep_open.c's means. Both calls fail, if only for the NULL.
+ */
+static bool can_be_kept_open(void)
+{
+    return os_call(SYS_io_uring_setup, 1, NULL) == -EFAULT ||
+           os_call(SYS_io_setup, 1, NULL) == -EFAULT;
+}
+
 static int start(void)
 {
     fd_close(&descriptor); /* an inherited one controls the parent's memory */
@@ -42,6 +51,8 @@ static int start(void)
         error = control(UFFDIO_API, &api);
     if (!error)
         error = probe_write_protection();
+    if (!error && config.engine != ENGINE_UFFD && !can_be_kept_open())
+        error = -EPERM;
     if (error)
         fd_close(&descriptor);
     return error;

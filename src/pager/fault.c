@@ -160,6 +160,8 @@ static struct advice advise(page_t page, page_t end)
 
 static void look_ahead(const struct advice *advice, enum access access)
 {
+    if (advice->sweeps && loan_covers(advice->onward)) /* the kernel would go a page at a time */
+        loan_recall(advice->onward);
     for (uint32_t i = 0; i < advice->ahead_count; i++)
         load_ahead(advice->ahead[i], access);
     const uint32_t size = window_pages(advice->now);

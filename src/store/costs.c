@@ -9,8 +9,8 @@ enum {
     WINDOW_NS = 40000000,
     SAMPLE_EVERY = 127,      /* pages, while not compressing */
     SINGLE_PAGES = 2,        /* a packed page may straddle two slots */
-    FEWEST_BULK_PAGES = 256, /* in a window, to judge the disk by */
-    BULK_SAMPLES = 3,        /* in a row, before the disk counts as that slow */
+    FEWEST_BULK_PAGES = 256, /* in a sample, to judge the disk by */
+    BULK_SAMPLE_NS = 100000000,
     BULK_MEMORY = 256, /* windows. A disk that is spared looks fast, so its cost fades slowly */
     PARTS = 16,        /* of the allowance: the pool's least size, and its largest step */
     MOST_PARTS = 12,
@@ -39,7 +39,6 @@ static struct {
 static uint64_t start_ns, stall_then, bytes_then;
 static double single_ns; /* the wait for one page on its own */
 static double bulk_ns;   /* for each page of a run */
-static double bulk_samples[BULK_SAMPLES];
 static double share = 4; /* the pool's, in parts */
 
 static _Atomic bool pays, has_room, write_failed;
@@ -99,21 +98,23 @@ bool costs_want_sample(void)
     return config.tuning.compresses && has_room && ++pages % SAMPLE_EVERY == 0;
 }
 
-static void judge_disk(void)
+/* A throttled disk is fast for part of every tenth of a second, so a sample is longer than that. */
+static void judge_disk(uint64_t now_ns)
 {
+    static uint64_t sample_start_ns, sample_pages, sample_ns;
+    static double last_sample;
     if (window.single_reads != 0)
         single_ns += ((double)window.single_ns / (double)window.single_reads - single_ns) / 4;
     bulk_ns -= bulk_ns / BULK_MEMORY;
-    if (window.bulk_pages < FEWEST_BULK_PAGES)
+    sample_pages += window.bulk_pages;
+    sample_ns += window.bulk_ns;
+    if (sample_pages < FEWEST_BULK_PAGES || now_ns - sample_start_ns < BULK_SAMPLE_NS)
         return;
-    double least = (double)window.bulk_ns / (double)window.bulk_pages, sample = least;
-    for (size_t i = 0; i < BULK_SAMPLES - 1; i++) {
-        const double older = bulk_samples[i];
-        bulk_samples[i] = sample;
-        least = MIN(least, older);
-        sample = older;
-    }
-    bulk_ns = MAX(bulk_ns, least);
+    const double sample = (double)sample_ns / (double)sample_pages;
+    bulk_ns = MAX(bulk_ns, MIN(sample, last_sample)); /* one slow sample may be an accident */
+    last_sample = sample;
+    sample_start_ns = now_ns;
+    sample_pages = sample_ns = 0;
 }
 
 static void close_window(uint64_t now_ns)
@@ -123,7 +124,7 @@ static void close_window(uint64_t now_ns)
     if (bytes > bytes_then) /* a forked child counts afresh */
         stats_raise(&stats->peak_disk_bytes_per_second,
                     (uint64_t)((double)(bytes - bytes_then) * 1e9 / (double)(now_ns - start_ns)));
-    judge_disk();
+    judge_disk(now_ns);
 #define FADE_IN(name) recent.name = recent.name * 3 / 4 + (double)atomic_exchange(&window.name, 0);
     TALLIES(FADE_IN)
     recent.stall_ns = recent.stall_ns * 3 / 4 + (double)(stall - MIN(stall, stall_then));

@@ -179,10 +179,6 @@ static void sweep_recalls(void)
 {
     start_lending();
     const size_t before = lent_pages();
-    uint8_t *const other = malloc(BYTES); /* on which read-ahead regains its credit */
-    CHECK(other);
-    fill(other, BYTES, 1);
-    CHECK_FILLED(other, BYTES, 1);
     table_check(0, PAGES);
     table_check(0, PAGES);
     CHECK_LE(lent_pages(), before / 2);

@@ -40,6 +40,8 @@ foreach(guard seccomp libc)
   test_add(guard.${guard}.descriptors COMMAND guard_descriptors_test ${guard_options} QUIET)
   test_add(guard.${guard}.inline_close COMMAND guard_inline_close_test ${guard_options}
     CASES after_eviction STDERR "cannot read the page")
+  test_add(guard.${guard}.inline_close COMMAND guard_inline_close_test ${guard_options} ENGINES auto
+    CASES without_io_uring without_aio_either STDERR "cannot read the page")
   test_add(guard.${guard}.inline_close COMMAND guard_inline_close_test ${guard_exact} ENGINES uffd
     CASES before_eviction STDERR "stays resident")
   test_add(guard.${guard}.linked COMMAND guard_linked_test

@@ -9,7 +9,6 @@
 #include "pager/monitor/observe.h"
 #include "pager/monitor/writes.h"
 #include "pager/page/carrier.h"
-#include "pager/page/loan.h"
 #include "pager/page/mappings.h"
 #include "pager/page/solitude.h"
 #include "pager/reclaim/reclaim.h"
@@ -201,7 +200,6 @@ int load_pages(page_t page, struct window window, enum access access)
 void load_ahead(struct window window, enum access access)
 {
     page_t model = window.start;
-    loan_recall(model); /* the kernel would sweep through it a page at a time */
     while (model < window.end &&
            !page_try_claim(model, PAGE_MAPPED | PAGE_RESIDENT | PAGE_HELD, PAGE_MAPPED))
         model++;

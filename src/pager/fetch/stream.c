@@ -236,6 +236,8 @@ static void advance(struct stream *stream, page_t page, bool fresh, struct advic
             MIN(MIN(stream->depth + 1, MIN(earned, STREAM_MOST_AHEAD)), share / unit / 2);
     advice->now = window_from(stream, page);
     stream->edge = far_edge(stream, advice->now);
+    advice->sweeps = stream->passed >= CHUNK_PAGES / 4;
+    advice->onward = page + (page_t)stream->direction * CHUNK_PAGES;
     page_t edge = stream->edge;
     for (uint32_t i = 0; full_grown && !fresh && i < stream->depth; i++) {
         const page_t next = edge + (page_t)stream->direction;

@@ -8,6 +8,8 @@
 
 struct advice {
     struct window now; /* holds the page */
+    bool sweeps;       /* the stream has come far enough to be expected at `onward` */
+    page_t onward;     /* a chunk further on */
     uint32_t ahead_count;
     struct window ahead[STREAM_MOST_AHEAD]; /* what the stream will want next, nearest first */
 };

@@ -26,6 +26,18 @@ static void after_eviction(void)
     CHECK_EQ(in_child(close_and_read), 128 + SIGBUS);
 }
 
+static void without_io_uring(void)
+{
+    refuse_call(SYS_io_uring_setup, EPERM);
+    CHECK_EQ(in_child(close_and_read), 128 + SIGBUS);
+}
+
+static void without_aio_either(void)
+{
+    refuse_call(SYS_io_setup, EPERM);
+    without_io_uring();
+}
+
 /* On uffd, the page looks clean because the write could no longer be caught. */
 static void before_eviction(void)
 {
@@ -39,4 +51,5 @@ static void before_eviction(void)
     CHECK_EQ(block[0], 1);
 }
 
-RUN_CASES(CASE(after_eviction), CASE(before_eviction))
+RUN_CASES(CASE(after_eviction), CASE(without_io_uring), CASE(without_aio_either),
+          CASE(before_eviction))
