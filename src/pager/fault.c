@@ -160,7 +160,8 @@ static struct advice advise(page_t page, page_t end)
 
 static void look_ahead(const struct advice *advice, enum access access)
 {
-    if (advice->sweeps && loan_covers(advice->onward)) /* the kernel would go a page at a time */
+    /* The kernel would go through it a page at a time. */
+    if (advice->sweeps && loan_covers(advice->onward))
         loan_recall(advice->onward);
     for (uint32_t i = 0; i < advice->ahead_count; i++)
         load_ahead(advice->ahead[i], access);

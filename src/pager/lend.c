@@ -113,16 +113,21 @@ static bool make_row(page_t first)
 }
 
 /* The file has the same bytes as the resident pages, so readers notice nothing. */
-static void hand_over(page_t first)
+static bool hand_over(page_t first)
 {
     struct chunk *const chunk = chunk_of(first);
     char *const address = page_address(first);
     const uint32_t resident = chunk->resident;
     const int error = store_map_row(record_of(first), address);
-    if (error) {
-        engine_insist(engine_map(address, CHUNK_BYTES, PROT_READ_WRITE, MAP_FIXED), address);
+    if (error)
         allowed = error == -ENOMEM;
+    if (error && os_call(SYS_msync, address, CHUNK_BYTES, MS_ASYNC) == 0) { /* it is still mapped */
+        for (page_t page = first; page < chunk_end(first); page++)
+            pages_release(page, 1, save_state(*state_of(page)));
+        return false;
     }
+    if (error)
+        engine_insist(engine_map(address, CHUNK_BYTES, PROT_READ_WRITE, MAP_FIXED), address);
     resident_forget(first, CHUNK_PAGES);
     chunk->huge = false;
     chunk->resident = 0;
@@ -133,6 +138,7 @@ static void hand_over(page_t first)
     else
         loan_begin(first);
     carrier_tidy(first);
+    return true;
 }
 
 static bool is_plain(page_t first)
@@ -162,8 +168,7 @@ static bool lend(page_t first)
         return false;
     }
     service_add(watch);
-    hand_over(first);
-    return true;
+    return hand_over(first);
 }
 
 static uint32_t count_runs(page_t page)

@@ -188,7 +188,7 @@ static void set_recalls(void)
 {
     char line[128];
     start_lending();
-    CHECK(snprintf(line, sizeof line, "$TEST_COMMAND set %d --lorm 8M", getpid()) > 0);
+    CHECK(snprintf(line, sizeof line, "$TEST_COMMAND set %d --lorm 8M 2>&1", getpid()) > 0);
     CHECK_EQ(system(line), 0); // NOLINT(cert-env33-c)
     CHECK_EQ(lent_pages(), 0);
     scatter_on();

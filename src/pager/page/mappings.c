@@ -183,7 +183,8 @@ void mappings_count(bool now, mappings_relief *relieve)
             }
         }
         crowded = spare < margin;
-        engine_review_reserve(spare > LEAST_RELIEF);
+        /* The quarter that the budget leaves free can hold it too. */
+        engine_review_reserve(spare + (ours - programs_own) / 3 > LEAST_RELIEF);
         many = ours - programs_own > margin;
         allowed = (uint32_t)((MAX(spare, 0) + margin) / 2);
         splits = 0;
