@@ -68,14 +68,16 @@ static void take_orders(void)
     account.source.setting = order_bytes(latest);
 }
 
-/* While the pager is short of room the helper thread reads the limit briskly, so faults need not. */
+/* While the pager is short of room the helper thread reads the limit briskly, so faults need not.
+ */
 static bool helper_follows_limit(uint64_t now_ns)
 {
     static uint64_t helper_read_ns;
     if (service_is_caller())
         helper_read_ns = now_ns;
     return !service_is_caller() && account.source.kind == LORM_AUTO &&
-           within(HUNGER_NS, now_ns, account.refused_ns) && within(2 * BRISK_NS, now_ns, helper_read_ns);
+           within(HUNGER_NS, now_ns, account.refused_ns) &&
+           within(2 * BRISK_NS, now_ns, helper_read_ns);
 }
 
 struct share_view balance_look(uint64_t now_ns)
@@ -90,7 +92,8 @@ struct share_view balance_look(uint64_t now_ns)
     if (survey.may_take_turn && demand_is_thrashing(&account.demand))
         seat->turn_ns = now_ns;
     const bool reads = !helper_follows_limit(now_ns);
-    uint64_t total = reads ? balance_lorm(&account.source, survey.resident, survey.shared) : account.lorm;
+    uint64_t total =
+        reads ? balance_lorm(&account.source, survey.resident, survey.shared) : account.lorm;
     if (reads && account.source.kind == LORM_AUTO) {
         /* What was freed while the limit was being read must not be counted as both. */
         const uint64_t after = survey_members(now_ns).resident;

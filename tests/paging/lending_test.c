@@ -239,6 +239,7 @@ static void thrash_for_mappings(void)
         uint64_t choice = random_next(&random) % 3000;
         sparse[random_next(&choice) % GIB]++;
     }
+    free((void *)sparse);
 }
 
 RUN_CASES(CASE(data_survives), CASE(system_calls_reach_it), CASE(fork_takes_a_snapshot),

@@ -13,7 +13,8 @@ static struct odds scattered = {.wrong = 1};
 
 void writes_note(bool huge, uint32_t changed, uint32_t unchanged)
 {
-    odds_add(huge ? &in_chunks : &scattered, changed, unchanged, huge ? MEMORY_IN_CHUNKS : MEMORY_PAGES);
+    odds_add(huge ? &in_chunks : &scattered, changed, unchanged,
+             huge ? MEMORY_IN_CHUNKS : MEMORY_PAGES);
 }
 
 bool writes_fill_chunk(page_t page)

@@ -10,7 +10,8 @@ void loan_begin(page_t first)
         *state_of(page) &= ~(page_state)PAGE_CONTENT;
         *state_of(page) |= PAGE_IN_FLIGHT;
     }
-    stats_raise(&stats->peak_lent_bytes, stats->lent_bytes += CHUNK_BYTES);
+    stats->lent_bytes += CHUNK_BYTES;
+    stats_raise(&stats->peak_lent_bytes, stats->lent_bytes);
     chunk_of(first)->lent = true;
     /* Those who came too early to recall it are asleep. */
     for (page_t page = first; page < chunk_end(first); page++)

@@ -114,6 +114,8 @@ static void replace_bits(_Atomic page_state *word, page_state old_bits, page_sta
 /* What can be told of the invariants from one page, as its claim ends. */
 static void check_release(page_t page, page_state settled)
 {
+    if (!USERSWAP_CHECKS)
+        return;
     const page_state state = *state_of(page);
     const bool resident = settled & PAGE_RESIDENT;
     ASSERT(state & PAGE_BUSY);
