@@ -24,7 +24,7 @@ static size_t resident_runs(void)
     CHECK_EQ(mincore(table, table_pages * PAGE, flags), 0);
     size_t runs = 0;
     for (size_t page = 1; page < table_pages; page++)
-        runs += (flags[page] & ~flags[page - 1]) & 1U;
+        runs += (flags[page] & 1) && !(flags[page - 1] & 1);
     return runs;
 }
 

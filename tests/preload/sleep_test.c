@@ -64,7 +64,9 @@ static void nothing_is_installed(void)
     CHECK(!is_filtered());
     CHECK_EQ(status_of("NoNewPrivs:"), no_new_privs);
     CHECK_EQ(status_of("Threads:"), 1);
-    CHECK_EQ(status_of("SigCgt:"), 0);
+    const uint64_t caught = status_of("SigCgt:"); /* its hex digits, read as decimal */
+    const uint64_t libpthreads = 180000000;       /* signals 32 and 33, before glibc 2.34 */
+    CHECK(caught == 0 || (caught == libpthreads && !__GLIBC_PREREQ(2, 34)));
     CHECK_EQ(shell("ls /proc/$PPID/fd | wc -l"), 0);
     CHECK_LE(strtol(output, NULL, 10), 5); /* the standard three, and the pipe's ends */
 }
@@ -236,7 +238,7 @@ static void set_uid_works_or_is_explained(void)
     while (sendfile(to, from, NULL, GIB) > 0)
         continue;
     CHECK(fchown(to, OWNER, OWNER) == 0 && fchmod(to, S_ISUID | 0755) == 0 && close(to) == 0);
-    CHECK(chmod(".", 0755) == 0 && setuid(USER) == 0 && setenv("PATH", "/bin:.", 1) == 0);
+    CHECK(chmod(".", 0755) == 0 && setuid(USER) == 0 && setenv("PATH", "/usr/bin:/bin:.", 1) == 0);
     use_memory();
     try_each_way(0, NULL);
     CHECK_EQ(in_child(deprive_ourselves), 0);
