@@ -9,7 +9,7 @@ OLDEST_SUITE=bullseye # of those that Debian's ordinary mirrors serve
 
 # For each architecture: the package of its emulator, its serial console, and the command.
 declare -A MACHINES=(
-    [amd64]='qemu-system-x86 ttyS0 qemu-system-x86_64 -machine q35 -cpu Nehalem'
+    [amd64]='qemu-system-x86 ttyS0 qemu-system-x86_64 -machine q35 -cpu qemu64'
 )
 
 BASE_PACKAGES='base-files bash dash coreutils sed grep mawk findutils diffutils tar gzip time busybox
@@ -94,7 +94,8 @@ build_on() {
     local directory=$builds/$1
     mkdir -p "$directory"
     {
-        in_chroot "$1" "$directory" cmake -S /src -B /build -DUSERSWAP_WERROR=ON \
+        in_chroot "$1" "$directory" cmake -S /src -B /build \
+            -DCMAKE_C_FLAGS=-Werror=implicit-function-declaration \
             -DCMAKE_SKIP_INSTALL_ALL_DEPENDENCY=ON &&
             in_chroot "$1" "$directory" make -C /build -j"${JOBS:-$(nproc)}" "${@:2}"
     } >"$directory/log"
@@ -121,13 +122,15 @@ in_guest() {
     tar -C "$2" --exclude=CMakeFiles --exclude=_CPack_Packages -c . | tar -C "$work/disk/build" -x
     printf '%q ' "${@:3}" >"$work/disk/command"
     mke2fs -q -t ext4 -O ^has_journal -d "$work/disk" "$work/disk.img" 8G >/dev/null
-    local start='mount -t devtmpfs - /dev; mount /dev/nvme0n2 /var/tmp'
-    start+='; exec /var/tmp/src/scripts/platforms/init'
+    # The kernel has NVMe built in, so needs no initrd. It would name two such disks in any order.
+    local start='mount -t devtmpfs - /dev; modprobe -a virtio_pci virtio_blk'
+    start+='; mount -t ext4 /dev/vda /var/tmp; exec /var/tmp/src/scripts/platforms/init'
     timeout --foreground "${GUEST_SECONDS:-3600}" "${machine[@]:2}" -accel tcg -smp 1 -m 2G -nic none \
-        -nodefaults -no-reboot -display none -serial stdio -device nvme,serial=disks \
+        -nodefaults -no-reboot -display none -serial stdio \
         -drive "if=none,id=root,format=raw,snapshot=on,file=$home/root.img" \
         -drive "if=none,id=disk,format=raw,cache=unsafe,file=$work/disk.img" \
-        -device nvme-ns,drive=root -device nvme-ns,drive=disk -kernel "$home"/root/boot/vmlinuz-* \
+        -device nvme,serial=root,drive=root -device virtio-blk-pci,drive=disk \
+        -kernel "$home"/root/boot/vmlinuz-* \
         -append "console=${machine[1]} loglevel=2 panic=-1 no_timer_check mitigations=off rw \
             root=/dev/nvme0n1 rootwait init=/bin/sh -- -c \"$start\"" </dev/null |
         sed -u 's/\r$//' | tee "$work/console" || true

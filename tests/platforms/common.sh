@@ -19,7 +19,7 @@ says() {
     if ((status != $1)) || ! grep -qE -- "$2" <<<"$output"; then
         fail "${*:3}: expected status $1 and /$2/, but got status $status and"$'\n'"$output"
     fi
-    echo "ok: ${*:3}"
+    echo "ok: ${*:3}" | sed -n 1p
 }
 
 # eventually COMMAND...: waits until it succeeds.
