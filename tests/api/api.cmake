@@ -42,7 +42,8 @@ endforeach()
 
 set(setting ENV USERSWAP_MODE=fast)
 test_add(api.fast COMMAND api_process ${setting} QUIET
-  CASES scattered_references no_mapping_left no_mapping_to_free pin_past_the_end)
+  CASES scattered_references no_mapping_left pin_past_the_end)
+test_add(api.fast COMMAND api_process ${setting} QUIET CASES no_mapping_to_free LABELS no-sanitize)
 test_add(api.fast.map COMMAND api_map ${setting} QUIET CASES streams_a_large_file)
 test_add(api.fast.swap_file COMMAND api_swap_file ${setting} CASES nothing_is_left never_has_a_name)
 test_add(api.fallback COMMAND api_fallback ${setting} QUIET
