@@ -5,6 +5,7 @@
 #include "guard/keep.h"
 #include "heap/span.h"
 #include "pager/pager.h"
+#include "process/fork.h"
 #include "shim/arch.h"
 #include "shim/shim.h"
 #include "signal/trap.h"
@@ -72,6 +73,8 @@ static bool make_up_for_loss(ucontext_t *context, bool has_unserved_fault)
 static bool observe(siginfo_t *info, ucontext_t *context)
 {
     static _Thread_local const void *last_fault;
+    if (fork_is_under_way()) /* which found the stack as it blocked signals */
+        return false;
     const bool is_fault = info->si_signo != SIGSYS;
     const void *const previous = last_fault;
     if (is_fault)

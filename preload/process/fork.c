@@ -59,9 +59,17 @@ struct pins *fork_borrowed_pins(void)
 }
 
 /* clone can be given a stack and other places to write to, which a plain fork has not. */
+static _Thread_local bool copying;
+
+bool fork_is_under_way(void)
+{
+    return copying;
+}
+
 static os_sigset begin_copy(bool plain)
 {
     const os_sigset mask = os_block_signals();
+    copying = true;
     statics_before_fork(plain && !had_threads && !trap_on_loan());
     reserved_before_fork();
     pager_before_fork();
@@ -85,6 +93,7 @@ static void end_copy(bool in_child, os_sigset mask)
         guard_after_fork();
         spares_after_fork();
     }
+    copying = false;
     os_set_signal_mask(mask);
 }
 

@@ -34,4 +34,7 @@ void fork_install_handlers(void);
 /* Before a thread is started that will run the program's code. */
 void fork_note_thread(void);
 
+/* Whether this thread holds the locks of a fork. */
+bool fork_is_under_way(void);
+
 #endif

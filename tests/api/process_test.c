@@ -77,6 +77,7 @@ static void no_mapping_to_free(void)
     for (size_t page = 0; page < pages; page += 37)
         check_pages(region, page, 1, 1);
     check_pages(region, 0, pages, 1);
+    _exit(0); /* LeakSanitizer would need a mapping */
 }
 
 static uint8_t *shared_by_handlers;

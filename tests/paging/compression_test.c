@@ -204,11 +204,13 @@ static void disk_fails_and_recovers(void)
 static uint64_t sweep_cost(void)
 {
     const uint64_t before = writes.bytes;
-    for (size_t page = 0; page < table_pages; page++) {
+    const size_t pages = table_pages;
+    CHECK(pages != 0);
+    for (size_t page = 0; page < pages; page++) {
         table_visit(0, page, true);
         ns_skipped += ns_for_a_page ? 0 : 100000; /* a slow spell is remembered for many seconds */
     }
-    return (writes.bytes - before) * 100 / (table_pages * PAGE);
+    return (writes.bytes - before) * 100 / PAGE / pages;
 }
 
 static void auto_spares_incompressible_data(void)

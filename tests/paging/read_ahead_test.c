@@ -31,13 +31,14 @@ static size_t visit_runs(size_t runs, size_t length)
 static void short_streams_back_off(void)
 {
     start();
-    if (visit_runs(1500, 4) == 0)
+    const size_t runs = 1000, learning = visit_runs(runs, 4);
+    if (learning == 0)
         skip("the kernel does not count this disk's reads");
-    const uint64_t wasted = stats->wasted_read_ahead_pages;
-    const size_t runs = 1000, read = visit_runs(runs, 4);
+    const size_t read = visit_runs(runs, 4);
     CHECK_LE(read, 2 * 4 * runs);
-    CHECK_GE(stats->wasted_read_ahead_pages - wasted, (read - 4 * runs) / 2);
-    CHECK_LE(stats->wasted_read_ahead_pages - wasted, read);
+    const int64_t beyond_the_runs = (int64_t)(learning + read) - (int64_t)(2 * 4 * runs);
+    CHECK_GE(stats->wasted_read_ahead_pages, beyond_the_runs > 2 ? beyond_the_runs / 2 : 1);
+    CHECK_LE(stats->wasted_read_ahead_pages, learning + read);
 }
 
 /* A scan, and then a few faults in each of a few chunks: enough for each to come back whole. */
