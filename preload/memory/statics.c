@@ -6,6 +6,7 @@
 #include <sys/mman.h>
 #include <sys/stat.h>
 
+#include "base/config.h"
 #include "base/log.h"
 #include "budget/static_data.h"
 #include "memory/calls.h"
@@ -132,7 +133,7 @@ static const char *adopt(const struct object *object)
 
 void statics_adopt(const struct object *object)
 {
-    if (!static_data_is_large(object->zeros.size))
+    if (config.page_cache == PAGE_CACHE_OFF || !static_data_is_large(object->zeros.size))
         return;
     const os_sigset mask = enter();
     const char *const obstacle = adopt(object);

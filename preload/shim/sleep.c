@@ -47,11 +47,11 @@ __attribute__((noinline)) static bool ask_for_more(void)
         return true;
     const os_sigset mask = os_block_signals();
     meter_correct();
-    const struct unpaged_grant grant = unpaged_claim(held());
+    const struct unpaged_grant grant = unpaged_stake(held());
     os_set_signal_mask(mask);
     if (grant.bytes == 0)
         return false;
-    meter_expect(grant.pool);
+    meter_expect(grant.quota);
     granted = grant.bytes;
     return true;
 }

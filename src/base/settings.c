@@ -188,8 +188,8 @@ const struct setting settings[] = {
      "is measured to be faster, or there is no disk. Exact mode never compresses.",
      set_word, &config.compress, WORDS("auto", "on", "off")},
     {"PAGE_CACHE", "WORD", NULL, "auto",
-     "Whether the kernel may page scattered memory, without checksums, when an automatic LORM "
-     "would otherwise go unused for want of mappings.",
+     "Whether the kernel may page, without checksums, large static data and the scattered memory "
+     "for which mappings are short.",
      set_word, &config.page_cache, WORDS("auto", "off")},
     {"STATS", "FILE", "1, 0 or " A_PATH, "off",
      "Statistics at exit: a summary on stderr for 1, JSON for a path.",

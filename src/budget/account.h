@@ -52,7 +52,7 @@ extern struct account account;
 /* Whether the allowance is a part of the LORM, granted on demand, rather than all of it. */
 static inline bool account_is_stepped(void)
 {
-    return account.source.kind == LORM_AUTO || account.member.seat->pool != NO_POOL;
+    return account.source.kind == LORM_AUTO || account.member.seat->circle != NO_CIRCLE;
 }
 
 /* The helper thread's task: looks, and has the pager evict if need be. */

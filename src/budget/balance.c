@@ -104,7 +104,7 @@ struct share_view balance_look(uint64_t now_ns)
     return (struct share_view){
         .total = total,
         .floor = account.source.kind == LORM_AUTO ? SHARE_FLOOR_BYTES : share_floor(total),
-        .reserve = seat->pool == NO_POOL
+        .reserve = seat->circle == NO_CIRCLE
                        ? 0
                        : MIN(share_reserve(total),
                              account.source.kind == LORM_AUTO ? most_reserve : total),
@@ -132,7 +132,7 @@ static void measure_demand(uint64_t now_ns)
 static void ring_others(uint64_t now_ns)
 {
     struct ledger_page *const page = account.ledger.page;
-    if (account.member.seat->pool == NO_POOL || within(BRISK_NS, now_ns, page->rung_ns))
+    if (account.member.seat->circle == NO_CIRCLE || within(BRISK_NS, now_ns, page->rung_ns))
         return;
     page->rung_ns = now_ns;
     service_ring(&page->bell);

@@ -8,7 +8,7 @@
 #include "service/service.h"
 
 #define WORTH_MANAGING_BYTES (UINT64_C(2) << 20)
-#define SLEEPERS_POOL 2          /* not that of any member with a pager, which is odd */
+#define SLEEPERS_CIRCLE 2        /* not that of any member with a pager, which is odd */
 #define RETRY_NS (4 * NS_PER_MS) /* before a pager that was refused is listened to again */
 
 struct account account = {.fork_lock = {.rank = LOCK_FORK},
@@ -77,10 +77,10 @@ uint64_t budget_limit_for(uint64_t allowance)
 }
 
 /* Members with other settings, or in another cgroup, do not mean the same LORM. */
-static uint64_t choose_pool(void)
+static uint64_t choose_circle(void)
 {
     if (config.scope != SCOPE_TREE || account.chosen_by_program)
-        return NO_POOL;
+        return NO_CIRCLE;
     const uint64_t mixer = 0x9e3779b97f4a7c15;
     const uint64_t group = account.source.limits ? limit_group_id(account.source.limits) : 0;
     return (((account.source.setting + account.source.kind) * mixer + group) * mixer) | 1;
@@ -179,7 +179,7 @@ bool account_seat_sleeper(void)
     if (join(ledger_open) < 0)
         return false;
     seat_occupy(&account.member);
-    account.member.seat->pool = config.scope == SCOPE_TREE ? SLEEPERS_POOL : NO_POOL;
+    account.member.seat->circle = config.scope == SCOPE_TREE ? SLEEPERS_CIRCLE : NO_CIRCLE;
     account.member.seat->asleep = true;
     publish_names();
     return true;
@@ -190,7 +190,7 @@ static void open_account(void)
     struct seat *const seat = account.member.seat;
     seat_occupy(&account.member);
     seat->asleep = false;
-    seat->pool = choose_pool();
+    seat->circle = choose_circle();
     memcpy(&seat->stats, stats, sizeof *stats);
     stats = &seat->stats;
     const struct share_view view = balance_look(os_now_ns());
@@ -274,7 +274,7 @@ void budget_fix(uint64_t bytes)
     account.source.setting = bytes;
     account.lorm = balance_lorm(&account.source, 0, 0);
     if (account.open) {
-        account.member.seat->pool = NO_POOL;
+        account.member.seat->circle = NO_CIRCLE;
         account.member.seat->lorm_bytes = account.lorm;
         balance_hold(account.lorm);
     }

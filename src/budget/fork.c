@@ -30,7 +30,7 @@ static void book_seat(void)
     const int error = seat_take(&account.ledger, &child);
     if (error == 0)
         return;
-    if (account.member.seat->pool != NO_POOL)
+    if (account.member.seat->circle != NO_CIRCLE)
         log_warning("a child process cannot share the LORM: %s", log_error_text(error));
     if (ledger_open_private(&spare) == 0)
         seat_take(&spare, &child); /* which cannot fail in an empty, private ledger */
@@ -52,8 +52,8 @@ static void prepare(bool may_evict)
         book_seat();
     if (!child.seat)
         return;
-    child.seat->pool = account.member.seat->pool;
-    child.seat->unpaged_claim = account.member.seat->unpaged_claim;
+    child.seat->circle = account.member.seat->circle;
+    child.seat->unpaged_stake = account.member.seat->unpaged_stake;
     child.seat->lorm_bytes = account.lorm;
     child.seat->obeyed = account.taken;
     seat_set_stake(&child, account.allowance);

@@ -7,8 +7,8 @@
 #define READING_UNIT (UINT64_C(1) << 20)
 
 enum {
-    POOLS_IN_LORM = 16,
-    LEAST_STEPS_IN_POOL = 256, /* the first grant is enough for most short processes */
+    QUOTAS_IN_LORM = 16,
+    LEAST_STEPS_IN_QUOTA = 256, /* the first grant is enough for most short processes */
 };
 
 /* Equal for processes of one cgroup, for a while. */
@@ -41,32 +41,32 @@ static uint64_t read_lorm(struct ledger_page *page)
     return lorm;
 }
 
-static uint64_t room_in_pool(uint64_t pool)
+static uint64_t room_in_quota(uint64_t quota)
 {
     const struct ledger_page *const page = account.ledger.page;
     uint64_t stake = 0;
     for (size_t i = 0; i < seat_count(page); i++) {
-        const uint64_t claim = seat_stake(page, i, &stake) ? page->seats[i].unpaged_claim : 0;
-        pool -= &page->seats[i] == account.member.seat ? 0 : MIN(pool, claim);
+        const uint64_t part = seat_stake(page, i, &stake) ? page->seats[i].unpaged_stake : 0;
+        quota -= &page->seats[i] == account.member.seat ? 0 : MIN(quota, part);
     }
-    return pool;
+    return quota;
 }
 
-/* Of two members that reach for the same room, at least one sees the other's claim. */
-static uint64_t claim(struct seat *seat, uint64_t needed, uint64_t pool)
+/* Of two members that reach for the same room, at least one sees the other's part. */
+static uint64_t take_part(struct seat *seat, uint64_t needed, uint64_t quota)
 {
-    const uint64_t before = seat->unpaged_claim;
+    const uint64_t before = seat->unpaged_stake;
     if (needed <= before) /* another thread has been here */
         return before;
-    if (room_in_pool(pool) < needed)
+    if (room_in_quota(quota) < needed)
         seat_reap(&account.ledger);
-    const uint64_t room = room_in_pool(pool);
+    const uint64_t room = room_in_quota(quota);
     if (room < needed)
         return 0;
-    const uint64_t extra = MIN(MAX(needed / 4, pool / LEAST_STEPS_IN_POOL), (room - needed) / 4);
-    seat->unpaged_claim = needed + extra;
-    const uint64_t bytes = MIN(needed + extra, room_in_pool(pool));
-    seat->unpaged_claim = bytes < needed ? before : bytes;
+    const uint64_t extra = MIN(MAX(needed / 4, quota / LEAST_STEPS_IN_QUOTA), (room - needed) / 4);
+    seat->unpaged_stake = needed + extra;
+    const uint64_t bytes = MIN(needed + extra, room_in_quota(quota));
+    seat->unpaged_stake = bytes < needed ? before : bytes;
     return bytes < needed ? 0 : bytes;
 }
 
@@ -77,7 +77,7 @@ static bool is_automatic(void)
            !(seat && (seat->order || account.ledger.page->order));
 }
 
-struct unpaged_grant unpaged_claim(uint64_t needed)
+struct unpaged_grant unpaged_stake(uint64_t needed)
 {
     struct unpaged_grant grant = {0};
     lock_acquire(&account.fork_lock);
@@ -85,8 +85,8 @@ struct unpaged_grant unpaged_claim(uint64_t needed)
     if (is_automatic() && account_seat_sleeper()) {
         struct seat *const seat = account.member.seat;
         seat->lorm_bytes = account.lorm = read_lorm(account.ledger.page);
-        grant.pool = account.lorm / POOLS_IN_LORM;
-        grant.bytes = claim(seat, needed, grant.pool);
+        grant.quota = account.lorm / QUOTAS_IN_LORM;
+        grant.bytes = take_part(seat, needed, grant.quota);
     }
     lock_release(&account.lock);
     lock_release(&account.fork_lock);
@@ -124,5 +124,5 @@ void unpaged_settle(uint64_t held)
 {
     publish_everywhere(held);
     if (account.member.seat)
-        account.member.seat->unpaged_claim = held;
+        account.member.seat->unpaged_stake = held;
 }

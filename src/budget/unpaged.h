@@ -9,11 +9,11 @@
 
 struct unpaged_grant {
     uint64_t bytes; /* that this process may hold in all; 0 is a refusal */
-    uint64_t pool;  /* that the tree may */
+    uint64_t quota; /* that the tree may */
 };
 
 /* For `needed` in all, and more if there is plenty. The caller has signals blocked. */
-struct unpaged_grant unpaged_claim(uint64_t needed);
+struct unpaged_grant unpaged_stake(uint64_t needed);
 
 /* Cheap. Publishes what the process holds, and returns false if the LORM has since been fixed or
  * the pager has started. */

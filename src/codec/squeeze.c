@@ -1,11 +1,5 @@
 #include "codec/squeeze.h"
 
-#include <stdbool.h>
-
-#ifdef __x86_64__
-#include "codec/x86_64/squeeze.h"
-#endif
-
 static size_t squeeze(const uint64_t *words, size_t count, uint8_t *masks, uint8_t *bytes)
 {
     size_t used = 0;
@@ -37,10 +31,6 @@ static size_t spread(const uint8_t *masks, const uint8_t *bytes, size_t count, u
 const struct squeezer *codec_squeezer(void)
 {
     static const struct squeezer portable = {squeeze, spread};
-#ifdef __x86_64__
-    const struct squeezer *const vector = codec_vector_squeezer();
-    if (vector)
-        return vector;
-#endif
-    return &portable;
+    const struct squeezer *const vector = cpu_squeezer();
+    return vector ? vector : &portable;
 }

@@ -77,4 +77,16 @@ static inline void cpu_checksum_pages(const void *pages, size_t count, uint32_t 
 
 uint32_t cpu_checksum_portable(const void *data, size_t size);
 
+/* ---- The codec's inner loops, as codec/squeeze.h defines them ---- */
+
+/* `count` is a multiple of 8, and `bytes` has room for that many whole words, any of which may be
+ * touched. Both functions return the number of bytes that count. */
+struct squeezer {
+    size_t (*squeeze)(const uint64_t *words, size_t count, uint8_t *masks, uint8_t *bytes);
+    size_t (*spread)(const uint8_t *masks, const uint8_t *bytes, size_t count, uint64_t *words);
+};
+
+/* One with vector instructions, or NULL if this processor lacks them. */
+const struct squeezer *cpu_squeezer(void);
+
 #endif

@@ -2,12 +2,12 @@
  * slot: the first of these that serves. However it comes back, its checksum is verified last. */
 
 #include "base/config.h"
+#include "store/compress.h"
 #include "store/costs.h"
 #include "store/disk/io.h"
 #include "store/disk/slots.h"
 #include "store/disk/swapfile.h"
 #include "store/pool.h"
-#include "store/squeeze.h"
 #include "store/store.h"
 
 #define NO_REQUEST UINT16_MAX
@@ -43,7 +43,7 @@ const char *store_name(struct store_page page)
 {
     uint32_t index = 0;
     if (page.record && !record_has_slot(page.record))
-        return squeeze_name(page.record);
+        return compress_name(page.record);
     return locate(page, &index)->name;
 }
 
@@ -98,7 +98,7 @@ static bool keep_compressed(struct store_page page, struct workspace **space)
     slot_t slot = record_has_slot(page.record) ? page.record->place : NO_SLOT;
     const bool in_earnest = costs_favour_compression();
     if ((!in_earnest && !costs_want_sample()) ||
-        !squeeze_put(space, page.record, page.data, !in_earnest))
+        !compress_put(space, page.record, page.data, !in_earnest))
         return false;
     if (slot != NO_SLOT)
         slots_release(&slot, 1);
@@ -165,7 +165,7 @@ static void plan_writes(struct store_batch *batch)
         if (!batch->in_place && (keep_as_word(item->page) || keep_compressed(item->page, &space)))
             item->request = NO_REQUEST;
     }
-    squeeze_done(space);
+    compress_done(space);
     assign_slots(batch);
 }
 
@@ -185,7 +185,7 @@ static void finish_writes(struct store_batch *batch)
         item->error = 0;
         pool_warn_of_disk(error);
     }
-    squeeze_done(space);
+    compress_done(space);
 }
 
 /* ---- Back ---- */
@@ -216,10 +216,10 @@ static void finish_reads(struct store_batch *batch)
         if (page.record && record_kind(page.record) == RECORD_UNIFORM)
             fill_with_word(page);
         else if (page.record && record_is_compressed(page.record))
-            item->error = (int16_t)squeeze_get(&space, page.record, page.data, record_ahead,
-                                               &(struct cursor){item, end});
+            item->error = (int16_t)compress_get(&space, page.record, page.data, record_ahead,
+                                                &(struct cursor){item, end});
     }
-    squeeze_done(space);
+    compress_done(space);
     sum_pages(batch);
     for (uint32_t i = 0; i < batch->count; i++) {
         struct store_item *const item = &batch->items[i];

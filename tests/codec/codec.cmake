@@ -8,5 +8,5 @@ test_program(codec_bench SOURCES codec/bench.c codec/portable.c LINK internal
   LIBRARIES ${CMAKE_DL_LIBS})
 
 foreach(program codec_test codec_bench)
-  target_link_options(${program} PRIVATE -Wl,--wrap=codec_vector_squeezer)
+  target_link_options(${program} PRIVATE -Wl,--wrap=cpu_squeezer)
 endforeach()

@@ -10,11 +10,11 @@ void use_portable_codec(bool portable)
 }
 
 #ifdef __x86_64__
-const struct squeezer *__real_codec_vector_squeezer(void);
-const struct squeezer *__wrap_codec_vector_squeezer(void);
+const struct squeezer *__real_cpu_squeezer(void);
+const struct squeezer *__wrap_cpu_squeezer(void);
 
-const struct squeezer *__wrap_codec_vector_squeezer(void)
+const struct squeezer *__wrap_cpu_squeezer(void)
 {
-    return vector_is_hidden ? NULL : __real_codec_vector_squeezer();
+    return vector_is_hidden ? NULL : __real_cpu_squeezer();
 }
 #endif

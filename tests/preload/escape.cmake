@@ -72,4 +72,6 @@ test_add(statics ${statics} ${capped} ENGINES none STDERR "static data will not 
   CASES snapshot_with_threads stack_of_a_clone own_protection)
 test_add(statics.small_swap ${statics} ${capped} USERSWAP_MAX_SWAP=8M ENGINES none
   CASES own_protection STDERR "static data cannot be paged: USERSWAP_MAX_SWAP")
+test_add(statics.declined ${statics} ${capped} USERSWAP_PAGE_CACHE=off ENGINES none
+  CASES beside_the_heap SIGNAL KILL)
 test_add(statics.native ${statics} CAP 32M ENGINES none CASES beside_the_heap SIGNAL KILL)

@@ -18,7 +18,7 @@
 #define TREE_VARIABLE "USERSWAP_TREE"
 #define LEDGER_VERSION 2
 #define LEDGER_SEATS 1024
-#define NO_POOL 0
+#define NO_CIRCLE 0
 
 /* Process ids mean something only within a namespace. */
 struct process_id {
@@ -32,10 +32,11 @@ typedef uint64_t ledger_order;
 struct seat {
     _Alignas(64) struct stats stats;
     struct process_id process;
-    _Atomic uint64_t pool; /* equal for members that share a LORM; NO_POOL for one that does not */
+    _Atomic uint64_t
+        circle; /* equal for members that share a LORM; NO_CIRCLE for one that does not */
     _Atomic uint64_t lorm_bytes;      /* the whole of it */
     _Atomic uint64_t inherited_bytes; /* resident at its birth by fork, and so shared at first */
-    _Atomic uint64_t unpaged_claim;   /* see unpaged.h */
+    _Atomic uint64_t unpaged_stake;   /* see unpaged.h */
     _Atomic uint64_t hungry_ns;       /* when it was last refused memory while stalling */
     _Atomic uint64_t thrashing_ns;    /* when it was last found to be thrashing */
     _Atomic uint64_t turn_ns;         /* when its last turn began; see survey.h */

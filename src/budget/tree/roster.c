@@ -23,7 +23,7 @@ static void read_seat(struct seat *seat, uint64_t space, struct roster_entry *en
     copy_name(record->policy, seat->policy, sizeof record->policy);
     entry->seat = seat;
     entry->asleep = seat->asleep;
-    entry->shares = seat->pool != NO_POOL;
+    entry->shares = seat->circle != NO_CIRCLE;
     entry->pid_here = seat->process.space == space || seat->process.space == 0;
 }
 

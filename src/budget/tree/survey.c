@@ -61,10 +61,10 @@ struct survey survey_take(struct ledger_page *page, const struct seat *own, uint
             continue;
         const uint64_t resident = seat->stats.resident_bytes;
         tree_resident += resident;
-        if (seat != own && (own->pool == NO_POOL || seat->pool != own->pool))
+        if (seat != own && (own->circle == NO_CIRCLE || seat->circle != own->circle))
             continue;
         survey.resident += resident;
-        survey.shared += own->pool == NO_POOL ? 0 : still_shared(seat, resident);
+        survey.shared += own->circle == NO_CIRCLE ? 0 : still_shared(seat, resident);
         if (seat == own)
             continue;
         survey.stakes += MAX(stake, resident);

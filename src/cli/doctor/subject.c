@@ -3,6 +3,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/config.h"
 #include "budget/static_data.h"
 #include "cli/common/program.h"
 #include "cli/doctor/doctor.h"
@@ -54,6 +55,11 @@ static void check_static_data(uint64_t size)
     if (size < STATIC_DATA_LEAST_BYTES)
         return;
     const struct quantity amount = text_bytes(size);
+    if (config.page_cache == PAGE_CACHE_OFF) {
+        doctor_problem(false, "static data", "unset USERSWAP_PAGE_CACHE",
+                       "%s, which only the page cache can page", amount.text);
+        return;
+    }
     if (!static_data_is_large(size)) {
         doctor_ok("static data", "%s, too little of the limit to be paged", amount.text);
         return;

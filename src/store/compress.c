@@ -1,4 +1,4 @@
-#include "store/squeeze.h"
+#include "store/compress.h"
 
 #include <sys/mman.h>
 
@@ -41,7 +41,7 @@ static bool take(struct workspace **space)
     return *space != NULL;
 }
 
-void squeeze_done(struct workspace *space)
+void compress_done(struct workspace *space)
 {
     if (!space)
         return;
@@ -56,8 +56,8 @@ void squeeze_done(struct workspace *space)
     lock_release(&lock);
 }
 
-bool squeeze_put(struct workspace **space, struct store_record *record, const void *page,
-                 bool sample)
+bool compress_put(struct workspace **space, struct store_record *record, const void *page,
+                  bool sample)
 {
     if (!take(space))
         return false;
@@ -80,7 +80,7 @@ static size_t offset_of(const struct store_record *record)
 }
 
 static int read_segment(struct workspace *space, const slot_t *slots,
-                        const struct store_record *record, squeeze_next *next, const void *context)
+                        const struct store_record *record, compress_next *next, const void *context)
 {
     const uint32_t number = record->place / SEGMENT_GRANULES;
     size_t from = offset_of(record), to = from + record_size(record);
@@ -97,8 +97,8 @@ static int read_segment(struct workspace *space, const slot_t *slots,
     return packed_read(slots, from, to, space->segment);
 }
 
-int squeeze_get(struct workspace **space, const struct store_record *record, void *page,
-                squeeze_next *next, const void *context)
+int compress_get(struct workspace **space, const struct store_record *record, void *page,
+                 compress_next *next, const void *context)
 {
     if (!take(space))
         return -ENOMEM;
@@ -120,7 +120,7 @@ int squeeze_get(struct workspace **space, const struct store_record *record, voi
     return sound ? 0 : -EBADMSG;
 }
 
-const char *squeeze_name(const struct store_record *record)
+const char *compress_name(const struct store_record *record)
 {
     if (record_kind(record) != RECORD_PACKED)
         return "the pool of compressed pages";

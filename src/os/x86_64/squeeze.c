@@ -1,11 +1,10 @@
-#include "codec/x86_64/squeeze.h"
-
+/* The codec's inner loops with SSSE3. */
 #include <cpuid.h>
 #include <immintrin.h>
 #include <stdatomic.h>
+#include <string.h>
 
-#include "codec/codec.h"
-#include "codec/methods.h"
+#include "os/cpu.h"
 
 #define WITH_SHUFFLE __attribute__((target("ssse3,popcnt")))
 
@@ -25,6 +24,13 @@
 static const uint64_t squeezing[256] = {ROWS_256(SQUEEZE)};
 static const uint64_t spreading[256] = {ROWS_256(SPREAD)};
 
+static inline bool is_empty(const uint8_t masks[8])
+{
+    uint64_t all;
+    memcpy(&all, masks, sizeof all);
+    return all == 0;
+}
+
 WITH_SHUFFLE static inline void shuffle_word(void *to, const void *from, const uint64_t *indices)
 {
     _mm_storel_epi64(
@@ -41,7 +47,7 @@ WITH_SHUFFLE static size_t squeeze(const uint64_t *words, size_t count, uint8_t 
     }
     size_t used = 0;
     for (size_t line = 0; line < count; line += 8) {
-        if (!load_word(masks + line))
+        if (is_empty(masks + line))
             continue;
 #pragma GCC unroll 8
         for (size_t k = 0; k < 8; k++) {
@@ -58,7 +64,7 @@ WITH_SHUFFLE static size_t spread(const uint8_t *masks, const uint8_t *bytes, si
 {
     size_t used = 0;
     for (size_t line = 0; line < count; line += 8) {
-        if (!load_word(masks + line)) {
+        if (is_empty(masks + line)) {
             memset(words + line, 0, 8 * sizeof *words);
             continue;
         }
@@ -72,7 +78,7 @@ WITH_SHUFFLE static size_t spread(const uint8_t *masks, const uint8_t *bytes, si
     return used;
 }
 
-const struct squeezer *codec_vector_squeezer(void)
+const struct squeezer *cpu_squeezer(void)
 {
     static const struct squeezer vector = {squeeze, spread};
     static _Atomic unsigned features; /* cpuid is slow under a hypervisor */
