@@ -232,9 +232,13 @@ static uint32_t headroom_in(uint32_t allowance)
 
 /* Of a small allowance, the pool's target and its overheads would leave too little for a stream's
  * window and its carrier, or nothing at all. */
-static size_t most_bytes_in(uint32_t allowance)
+static size_t most_bytes_in(uint32_t allowance, uint32_t unused)
 {
-    const uint32_t target = costs_pool_target(allowance, room);
+    /* Room that stays free, as it does for want of mappings, costs the pool nothing. */
+    const uint32_t for_nothing = room + unused - MIN(unused, allowance / HEADROOM_ONE_IN);
+    const uint32_t target =
+        MAX(costs_pool_target(allowance, room),
+            for_nothing > room ? MIN(for_nothing, costs_pool_without_disk()) : 0);
     const uint32_t others = MIN(allowance / 3, 4 * CHUNK_PAGES) + headroom_in(allowance) +
                             BUFFER_PAGES + packed_table_pages();
     const uint32_t left = allowance - MIN(allowance, others);
@@ -260,10 +264,10 @@ static void shrink(void)
         touched = kept;
 }
 
-int32_t pool_fit(uint32_t allowance, uint32_t offer)
+int32_t pool_fit(uint32_t allowance, uint32_t offer, uint32_t unused)
 {
     lock_acquire(&lock);
-    const size_t most_bytes = most_bytes_in(allowance);
+    const size_t most_bytes = most_bytes_in(allowance, unused);
     while (filled > most_bytes - most_bytes / HOLES_ONE_IN && pack_oldest())
         continue;
     if (!costs_favour_compression())

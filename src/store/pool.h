@@ -22,7 +22,7 @@ void pool_move(struct store_record *to, struct store_record *from);
 void pool_warn_of_disk(int error);
 
 /* As store_fit_pool. */
-int32_t pool_fit(uint32_t allowance, uint32_t offer);
+int32_t pool_fit(uint32_t allowance, uint32_t offer, uint32_t unused);
 
 uint32_t pool_room(void); /* the sum of pool_fit's results */
 bool pool_is_short(void);

@@ -45,9 +45,9 @@ void store_move(struct store_record *to, struct store_record *from, uint32_t cou
     }
 }
 
-int32_t store_fit_pool(uint32_t allowance, uint32_t offer)
+int32_t store_fit_pool(uint32_t allowance, uint32_t offer, uint32_t unused)
 {
-    return config.tuning.batches ? pool_fit(allowance, offer) : 0;
+    return config.tuning.batches ? pool_fit(allowance, offer, unused) : 0;
 }
 
 uint32_t store_pool_room(void)

@@ -97,9 +97,10 @@ bool store_is_asynchronous(void);
 
 /* ---- The pool of compressed pages ---- */
 
-/* Sizes the pool for that allowance, writing its oldest pages out if need be. Returns by how many
- * pages its room has changed. It grows by at most `offer`, unless there is no disk. */
-int32_t store_fit_pool(uint32_t allowance, uint32_t offer);
+/* Sizes the pool for an allowance of which `unused` pages are free, writing its oldest pages out if
+ * need be. Returns by how many pages its room has changed. It grows by at most `offer`, unless
+ * there is no disk. */
+int32_t store_fit_pool(uint32_t allowance, uint32_t offer, uint32_t unused);
 uint32_t store_pool_room(void);
 bool store_pool_is_short(void); /* of room, after the last offer */
 

@@ -69,7 +69,7 @@ bool room_fit_pool(uint32_t freed)
         const uint32_t spare = MIN(room_free(), (uint32_t)CHUNK_PAGES);
         offer += spare != 0 && room_charge(spare, false) ? spare : 0;
     }
-    const int32_t change = store_fit_pool(room.allowance, offer);
+    const int32_t change = store_fit_pool(room.allowance, offer, room_free());
     const int64_t left = (int64_t)offer - change;
     if (left < 0)
         room_charge((uint32_t)-left, true);
