@@ -72,6 +72,7 @@ struct tuning {
  * absolute and still hold any "%p". */
 struct config {
     bool preloaded;
+    char program[16]; /* its name at start: the program may move the original to managed memory */
     enum lorm_kind lorm_kind;
     uint64_t lorm; /* bytes, or percent */
     enum mode mode;

@@ -2,6 +2,7 @@
 
 #include <string.h>
 #include <sys/auxv.h>
+#include <sys/prctl.h>
 #include <unistd.h>
 
 #include "base/log.h"
@@ -102,6 +103,9 @@ bool environment_read(char *const *environment, bool preloaded)
         .scan_period_ns = UINT64_C(10000000000),
         .thrash_ns = UINT64_C(5000000000),
     };
+    log_format(config.program, sizeof config.program, "%s", program_invocation_short_name);
+    if (!config.program[0]) /* libc has yet to set it */
+        os_call(SYS_prctl, PR_GET_NAME, config.program);
     settings_reset();
     bool given[SETTINGS_MAX] = {false};
     if (!read_settings(environment, given))

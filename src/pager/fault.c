@@ -160,9 +160,7 @@ static struct advice advise(page_t page, page_t end)
 
 static void look_ahead(const struct advice *advice, enum access access)
 {
-    /* The kernel would go through it a page at a time. */
-    if (advice->sweeps && loan_covers(advice->onward))
-        loan_recall(advice->onward);
+    lend_before_sweep(advice->now.start, advice->direction, advice->passed);
     for (uint32_t i = 0; i < advice->ahead_count; i++)
         load_ahead(advice->ahead[i], access);
     const uint32_t size = window_pages(advice->now);
@@ -211,7 +209,7 @@ enum resolution fault_resolve(page_t page, page_t end, enum access access)
     if (advised) {
         look_ahead(&advice, access);
         daemon_start_if_needed();
-        if (window_pages(advice.now) == 1)
+        if (window_pages(advice.now) == 1 && advice.direction == 0)
             lend_after_fault(page);
     }
     return advised ? LOADED : RESIDENT;

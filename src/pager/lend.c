@@ -219,3 +219,13 @@ void lend_after_fault(page_t page)
     if (++chunk->scattered_loads >= SCATTERED << chunk->recalls)
         lend(chunk_start(page));
 }
+
+void lend_before_sweep(page_t page, int32_t direction, uint32_t passed)
+{
+    for (uint32_t chunks = MIN(4 * passed / CHUNK_PAGES, SENTRY_EVERY); needed && chunks > 0;
+         chunks--) {
+        page += (page_t)direction * CHUNK_PAGES;
+        if (loan_covers(page))
+            loan_recall(page);
+    }
+}

@@ -16,6 +16,10 @@ bool lend_about(uint32_t mappings);
  */
 void lend_after_fault(page_t page);
 
+/* The kernel would sweep through lent chunks a page at a time. So a stream that has passed that
+ * many pages recalls those ahead of it, up to four times as far. */
+void lend_before_sweep(page_t page, int32_t direction, uint32_t passed);
+
 /* Dies with a message if the kernel has failed to write a lent page. */
 void lend_check(void);
 

@@ -55,7 +55,7 @@ static void take_snapshot(struct stats_record *record, long pid, uint64_t lorm)
     record->counts.lorm_bytes = lorm;
     stats_set_peak_rss(record, read_peak_rss(), stats->peak_resident_bytes);
     record->pid = (int32_t)pid;
-    log_format(record->program, sizeof record->program, "%s", program_invocation_short_name);
+    log_format(record->program, sizeof record->program, "%s", config.program);
     log_format(record->engine, sizeof record->engine, "%s", stats_engine());
     log_format(record->policy, sizeof record->policy, "%s", stats_policy());
 }

@@ -63,7 +63,7 @@ static void shrink_while_idle(size_t bytes)
     if (idle == 0) {
         table_fill(malloc(bytes), bytes / PAGE);
         CHECK_EQ(setrlimit(RLIMIT_NOFILE, &(struct rlimit){0, 0}), 0);
-        CHECK(write(ready[1], &byte, 1) == 1 && close(done[1]) == 0);
+        CHECK(close(done[1]) == 0 && write(ready[1], &byte, 1) == 1);
         CHECK_EQ(read(done[0], &byte, 1), 1);
         table_check(0, table_pages);
         _exit(0);

@@ -295,6 +295,19 @@ static void many_forks(void)
     CHECK_FILLED(data, SIZE, 1);
 }
 
-RUN_CASES(CASE(every_form), CASE(system_calls), CASE(clones), CASE(first_allocation_in_clone),
-          CASE(shared_descriptors), CASE(parents_exit_first), CASE(busy_threads), CASE(handlers),
-          CASE(copies_nothing), CASE(many_forks))
+/* As setproctitle does. The child takes its seat before it can take a fault. */
+static void name_in_evicted_memory(void)
+{
+    char *const name = managed(MIB);
+    memcpy(name, "renamed", sizeof "renamed");
+    program_invocation_short_name = name;
+    evict(name, MIB);
+    const pid_t child = fork();
+    if (child == 0)
+        _exit(strcmp(name, "renamed") != 0);
+    CHECK_EQ(wait_for(child), 0);
+}
+
+RUN_CASES(CASE(name_in_evicted_memory), CASE(every_form), CASE(system_calls), CASE(clones),
+          CASE(first_allocation_in_clone), CASE(shared_descriptors), CASE(parents_exit_first),
+          CASE(busy_threads), CASE(handlers), CASE(copies_nothing), CASE(many_forks))

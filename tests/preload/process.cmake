@@ -35,6 +35,7 @@ process_test(exec CASES after_fork after_vfork failure vfork_child_is_apart spaw
   spawns_with_pidfd inheritance chain)
 process_test(exec CASES plain_children ENV TEST_STATIC_PROGRAM=static_child
   OPTIONS FILES static_child)
+test_add(fork COMMAND fork_test CASES name_in_evicted_memory PRELOAD QUIET ENV USERSWAP_LORM=1M)
 process_test(surroundings CASES thread_stack context_stack small_object_stack own_stack_switch
   freed_alternate_stack change_directory namespaces)
 process_test(surroundings CASES drop_privileges change_root OPTIONS KEEP_USER)

@@ -6,6 +6,7 @@ sizes=()
 least_written=$((12 << 20)) # without paging, none writes more than a file of 4 MiB
 case $2 in
 malloc) sizes=(--malloc-bytes 512K --malloc-max 512 --malloc-touch) ;;
+madvise) export USERSWAP_COMPRESS=off ;; # its pages hold one byte over and over, and need no disk
 mmap | mremap) sizes=("--$2-bytes" 24M) ;;
 esac
 grep -q libuserswap /proc/self/maps

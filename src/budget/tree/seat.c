@@ -1,6 +1,7 @@
 #include <string.h>
 #include <sys/mman.h>
 
+#include "base/config.h"
 #include "base/log.h"
 #include "budget/tree/ledger.h"
 #include "os/os.h"
@@ -138,8 +139,7 @@ void seat_occupy(struct membership *member)
         log_info("this process's share will outlast it while its children run: %s",
                  log_error_text(error));
     member->seat->process = ledger_process_id(os_call(SYS_getpid));
-    log_format(member->seat->program, sizeof member->seat->program, "%s",
-               program_invocation_short_name);
+    log_format(member->seat->program, sizeof member->seat->program, "%s", config.program);
 }
 
 ledger_order order_make(struct ledger_page *page, uint64_t bytes)

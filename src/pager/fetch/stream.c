@@ -42,6 +42,7 @@ struct guess {
 struct stream {
     int32_t direction; /* 0: unused */
     page_t edge;       /* the last page brought in, in that direction */
+    page_t start;
     uint32_t stride, size, depth;
     uint32_t passed;         /* pages, from its start to the edge */
     uint32_t fetched;        /* what the last window read beyond the faulting page */
@@ -182,7 +183,8 @@ static struct stream *find_stream(page_t page, bool fresh)
     const uint32_t wide = fresh || streams_pay() ? MAX(FIRST_WINDOW, 4 * stride) : 1;
     const uint32_t size = stride > LONGEST_STRIDE ? FIRST_LEAPS : wide;
     end_stream(oldest);
-    *oldest = (struct stream){.direction = step > 0 ? 1 : -1, .stride = stride, .size = size};
+    *oldest = (struct stream){
+        .direction = step > 0 ? 1 : -1, .start = page, .stride = stride, .size = size};
     return oldest;
 }
 
@@ -236,8 +238,9 @@ static void advance(struct stream *stream, page_t page, bool fresh, struct advic
             MIN(MIN(stream->depth + 1, MIN(earned, STREAM_MOST_AHEAD)), share / unit / 2);
     advice->now = window_from(stream, page);
     stream->edge = far_edge(stream, advice->now);
-    advice->sweeps = stream->passed >= CHUNK_PAGES / 4;
-    advice->onward = page + (page_t)stream->direction * CHUNK_PAGES;
+    advice->direction = stream->direction;
+    if (stream->passed >= FIRST_WINDOW) /* resident pages on the way count too */
+        advice->passed = MIN((page - stream->start) * (uint32_t)stream->direction, MEMORY_PAGES);
     page_t edge = stream->edge;
     for (uint32_t i = 0; full_grown && !fresh && i < stream->depth; i++) {
         const page_t next = edge + (page_t)stream->direction;

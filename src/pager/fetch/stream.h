@@ -8,8 +8,8 @@
 
 struct advice {
     struct window now; /* holds the page */
-    bool sweeps;       /* the stream has come far enough to be expected at `onward` */
-    page_t onward;     /* a chunk further on */
+    int32_t direction; /* of the stream, or 0 for a scattered fault */
+    uint32_t passed;   /* the pages that it has come through */
     uint32_t ahead_count;
     struct window ahead[STREAM_MOST_AHEAD]; /* what the stream will want next, nearest first */
 };
