@@ -82,6 +82,11 @@ void *os_resize(void *block, size_t old_size, size_t new_size)
     return moved < 0 ? NULL : (void *)moved;
 }
 
+bool os_is_mapped(const void *address, size_t size)
+{
+    return os_call(SYS_msync, address, size, MS_ASYNC) == 0;
+}
+
 void os_free(void *block, size_t size)
 {
     /* munmap fails only when it would split a mapping at the kernel's limit on their number. */

@@ -72,6 +72,7 @@ _Noreturn void os_die(int signal);
 void *os_alloc(size_t size);
 void *os_resize(void *block, size_t old_size, size_t new_size);
 void os_free(void *block, size_t size);
+bool os_is_mapped(const void *address, size_t size);
 
 /* Every file is opened through these. A new descriptor takes the lowest free number, which the
  * program may be counting on for its own next one. So they fail with EAGAIN on a thread that runs

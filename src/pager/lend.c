@@ -121,7 +121,7 @@ static bool hand_over(page_t first)
     const int error = store_map_row(record_of(first), address);
     if (error)
         allowed = error == -ENOMEM;
-    if (error && os_call(SYS_msync, address, CHUNK_BYTES, MS_ASYNC) == 0) { /* it is still mapped */
+    if (error && os_is_mapped(address, CHUNK_BYTES)) {
         for (page_t page = first; page < chunk_end(first); page++)
             pages_release(page, 1, save_state(*state_of(page)));
         return false;
@@ -225,7 +225,7 @@ void lend_before_sweep(page_t page, int32_t direction, uint32_t passed)
     for (uint32_t chunks = MIN(4 * passed / CHUNK_PAGES, SENTRY_EVERY); needed && chunks > 0;
          chunks--) {
         page += (page_t)direction * CHUNK_PAGES;
-        if (loan_covers(page))
+        if (loan_covers(page) && !engine_reserve_was_needed()) /* a recall takes a mapping */
             loan_recall(page);
     }
 }

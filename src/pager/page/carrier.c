@@ -206,9 +206,12 @@ void carrier_tidy(page_t page)
         return;
     const page_t first = chunk_start(page);
     const uint32_t count = pages_try_claim_run(first, chunk_end(first), PAGE_PLAIN);
-    if (count == CHUNK_PAGES)
-        engine_insist(engine_map(page_address(first), CHUNK_BYTES, PROT_READ_WRITE, MAP_FIXED),
-                      page_address(first));
+    char *const address = page_address(first);
+    const int error =
+        count == CHUNK_PAGES ? engine_map(address, CHUNK_BYTES, PROT_READ_WRITE, MAP_FIXED) : 0;
+    /* Where absent pages are closed, any mapping will do: the old one, or a new one half made. */
+    if (error && !(engine->splits_mappings && os_is_mapped(address, CHUNK_BYTES)))
+        engine_insist(error, address);
     set_unmerged(chunk, false); /* if it is in use again, its one mapping is not worth tracking */
     pages_release(first, count, PAGE_PLAIN);
 }
