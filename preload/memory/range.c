@@ -7,16 +7,6 @@
 #include "os/os.h"
 #include "stats/stats.h"
 
-/* Advice that is younger than some supported headers. */
-enum {
-    ADVICE_POPULATE_READ = 22,
-    ADVICE_POPULATE_WRITE = 23,
-    ADVICE_DONTNEED_LOCKED = 24,
-    ADVICE_COLLAPSE = 25,
-    ADVICE_GUARD_INSTALL = 102,
-    ADVICE_GUARD_REMOVE = 103,
-};
-
 void memory_populate(char *start, size_t size, enum access access)
 {
     const uint64_t limit = pager_allowance(), resident = stats->resident_bytes;
@@ -85,7 +75,7 @@ static long advise(const struct stretch *part, int advice)
     case MADV_FREE:
         return part->region.traits & TRAIT_LOCKED ? -EINVAL
                                                   : pager_discard(part->start, part->size);
-    case ADVICE_DONTNEED_LOCKED:
+    case MADV_DONTNEED_LOCKED:
         return pager_discard(part->start, part->size);
     case MADV_DONTFORK:
     case MADV_DOFORK:
@@ -93,15 +83,15 @@ static long advise(const struct stretch *part, int advice)
     case MADV_WIPEONFORK:
     case MADV_KEEPONFORK:
         return set_trait(part, TRAIT_WIPEONFORK, advice == MADV_WIPEONFORK);
-    case ADVICE_POPULATE_READ:
+    case MADV_POPULATE_READ:
         return populate(part, ACCESS_READ);
-    case ADVICE_POPULATE_WRITE:
+    case MADV_POPULATE_WRITE:
         return populate(part, ACCESS_WRITE);
-    case ADVICE_GUARD_INSTALL:
-    case ADVICE_GUARD_REMOVE:
+    case MADV_GUARD_INSTALL:
+    case MADV_GUARD_REMOVE:
         if (memory_kernel(SYS_madvise, part->start, 0, advice) != 0)
             return -EINVAL; /* before Linux 6.13 */
-        return advice == ADVICE_GUARD_INSTALL ? install_markers(part) : remove_markers(part);
+        return advice == MADV_GUARD_INSTALL ? install_markers(part) : remove_markers(part);
     case MADV_DONTDUMP:
     case MADV_DODUMP:
         return memory_kernel(SYS_madvise, part->start, part->size, advice);
@@ -115,7 +105,7 @@ static long advise(const struct stretch *part, int advice)
     case MADV_NOHUGEPAGE:
     case MADV_COLD:
     case MADV_PAGEOUT:
-    case ADVICE_COLLAPSE:
+    case MADV_COLLAPSE:
         return 0;
     default:
         return -EINVAL;

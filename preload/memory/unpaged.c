@@ -2,6 +2,7 @@
 #include <fcntl.h>
 #include <string.h>
 
+#include "base/parse.h"
 #include "memory/calls.h"
 #include "os/os.h"
 
@@ -53,12 +54,7 @@ static bool are_ordinary(const char *flags)
 /* It follows the protection, the offset and the device. */
 static uint64_t inode_in(const char *fields)
 {
-    for (int i = 0; i < 3 && *fields; i++)
-        fields = strchrnul(fields + 1, ' ');
-    uint64_t inode = 0;
-    while (*fields && *++fields >= '0' && *fields <= '9')
-        inode = inode * 10 + (uint64_t)(*fields - '0');
-    return inode;
+    return parse_field(fields, 3);
 }
 
 bool memory_each_mapping(mapping_visitor *visit, void *data)

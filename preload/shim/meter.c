@@ -3,6 +3,7 @@
 #include <stdatomic.h>
 #include <string.h>
 
+#include "base/parse.h"
 #include "os/os.h"
 
 #define FINEST_BITS 14U
@@ -78,11 +79,7 @@ static uint64_t writable_bytes(void)
 {
     char text[160];
     const char *field = os_read_file("/proc/self/statm", text, sizeof text) > 0 ? text : NULL;
-    for (int i = 1; field && i < STATM_FIELD_DATA; i++)
-        field = strchr(field + 1, ' ');
-    uint64_t pages = 0;
-    while (field && *++field >= '0' && *field <= '9')
-        pages = pages * 10 + (uint64_t)(*field - '0');
+    const uint64_t pages = parse_field(field, STATM_FIELD_DATA - 1);
     return pages ? pages * PAGE_BYTES : UINT64_MAX;
 }
 

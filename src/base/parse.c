@@ -42,6 +42,21 @@ static bool too_long(const char *text)
     return strnlen(text, PARSE_MAX_LENGTH + 1) > PARSE_MAX_LENGTH;
 }
 
+uint64_t parse_digits(const char *text)
+{
+    uint64_t value = 0;
+    for (; text && *text >= '0' && *text <= '9'; text++)
+        value = value * 10 + (uint64_t)(*text - '0');
+    return value;
+}
+
+uint64_t parse_field(const char *text, int spaces)
+{
+    for (; text && spaces > 0; spaces--)
+        text = *text ? strchr(text + 1, ' ') : NULL;
+    return text ? parse_digits(text + 1) : 0;
+}
+
 bool parse_is_word(const char *text, const char *word)
 {
     if (too_long(text))

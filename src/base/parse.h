@@ -19,6 +19,11 @@ bool parse_duration(const char *text, uint64_t *ns);     /* ns, us, ms, s, m, h;
 bool parse_count(const char *text, uint64_t *count);     /* a whole number */
 bool parse_percent(const char *text, uint64_t *percent); /* 1% to 100% */
 
+/* For the kernel's files: the digits that start the text, or those behind that many more spaces
+ * after its first character. 0 if there are none, or the text is NULL. */
+uint64_t parse_digits(const char *text);
+uint64_t parse_field(const char *text, int spaces);
+
 /* Whether the text is that lower-case word. */
 bool parse_is_word(const char *text, const char *word);
 

@@ -9,6 +9,7 @@
 #include <time.h>
 
 #include "base/log.h"
+#include "base/parse.h"
 #include "os/lock.h"
 #include "os/os.h"
 #include "os/thread.h"
@@ -83,11 +84,7 @@ static void exit_if_main_thread_did(void)
     const char *field = strrchr(text, ')');
     if (!field || strncmp(field, ") Z", 3) != 0)
         return;
-    for (int i = STAT_FIELD_STATE; field && i <= STAT_FIELD_EXIT_CODE; i++)
-        field = strchr(field + 1, ' ');
-    long status = 0;
-    while (field && *++field >= '0' && *field <= '9')
-        status = status * 10 + (*field - '0');
+    const uint64_t status = parse_field(field, STAT_FIELD_EXIT_CODE - STAT_FIELD_STATE + 1);
     os_call(SYS_exit_group, status >> 8);
 }
 

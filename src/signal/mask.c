@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <limits.h>
 
+#include "base/parse.h"
 #include "signal/state.h"
 
 #define NS_PER_SECOND 1000000000L
@@ -109,9 +110,7 @@ static bool is_known_to_block(pid_t thread, int signal)
 
 static void offer_to(const char *thread_name, int signal)
 {
-    pid_t thread = 0;
-    for (; *thread_name >= '0' && *thread_name <= '9'; thread_name++)
-        thread = thread * 10 + (*thread_name - '0');
+    const pid_t thread = (pid_t)parse_digits(thread_name);
     if (!thread || thread == own_thread_id() || is_known_to_block(thread, signal))
         return;
     nudge(thread, signal);

@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 
 #include "base/log.h"
+#include "base/parse.h"
 #include "os/fd.h"
 #include "os/lock.h"
 #include "os/os.h"
@@ -147,12 +148,7 @@ static uint64_t start_ticks(void)
     char text[512];
     const char *at =
         os_read_file("/proc/self/stat", text, sizeof text) > 0 ? strrchr(text, ')') : NULL;
-    for (int field = 2; at && field < 22; field++)
-        at = strchr(at + 1, ' ');
-    uint64_t ticks = 0;
-    while (at && *++at >= '0' && *at <= '9')
-        ticks = ticks * 10 + (uint64_t)(*at - '0');
-    return ticks;
+    return parse_field(at, 22 - 2); /* the name is field 2 */
 }
 
 /* Continues what this process wrote before an exec, and replaces anything else. */

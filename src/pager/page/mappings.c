@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <stdlib.h>
 
+#include "base/parse.h"
 #include "pager/page/room.h"
 
 #define USUAL_KERNEL_LIMIT 65530
@@ -20,11 +21,9 @@ uint32_t mappings_kernel_limit(void)
     static _Atomic uint32_t limit;
     if (limit == 0) {
         char text[16];
-        uint32_t value = 0;
         if (os_read_file("/proc/sys/vm/max_map_count", text, sizeof text) == -EAGAIN)
             return USUAL_KERNEL_LIMIT; /* until one of the program's threads asks */
-        for (const char *digit = text; *digit >= '0' && *digit <= '9'; digit++)
-            value = value * 10 + (uint32_t)(*digit - '0');
+        const uint32_t value = (uint32_t)parse_digits(text);
         limit = value ? value : USUAL_KERNEL_LIMIT;
     }
     return limit;
