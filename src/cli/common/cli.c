@@ -191,15 +191,6 @@ const char *cli_style(FILE *stream, enum cli_style style)
     return wanted && isatty(fileno(stream)) ? sequences[style] : "";
 }
 
-void cli_print_json(FILE *stream, const char *string)
-{
-    const size_t size = strlen(string) * strlen("\\u0000") + sizeof "\"\"";
-    struct text text = text_in(cli_realloc(NULL, size, 1), size);
-    text_add_json(&text, string);
-    fputs(text.data, stream);
-    free(text.data);
-}
-
 void cli_print_wrapped(const char *text, int column)
 {
     for (int at = column; *text;) {

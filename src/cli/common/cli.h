@@ -79,9 +79,6 @@ enum cli_style {
 /* The escape sequence, or "" unless `stream` is a terminal and NO_COLOR is unset. */
 const char *cli_style(FILE *stream, enum cli_style style);
 
-/* A quoted JSON string. */
-void cli_print_json(FILE *stream, const char *string);
-
 /* Prints text from `column` on, wrapped at 80 with that indent, and a newline. */
 void cli_print_wrapped(const char *text, int column);
 
