@@ -192,6 +192,7 @@ static void open_account(void)
     seat->asleep = false;
     seat->circle = choose_circle();
     memcpy(&seat->stats, stats, sizeof *stats);
+    atomic_thread_fence(memory_order_release); /* other threads count without a lock */
     stats = &seat->stats;
     const struct share_view view = balance_look(os_now_ns());
     balance_hold(account_is_stepped() ? view.floor : view.total);

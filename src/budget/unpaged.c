@@ -70,9 +70,15 @@ static uint64_t take_part(struct seat *seat, uint64_t needed, uint64_t quota)
     return bytes < needed ? 0 : bytes;
 }
 
+/* Whoever finds a seat here finds its ledger too. */
+static struct seat *seat_without_lock(void)
+{
+    return __atomic_load_n(&account.member.seat, __ATOMIC_ACQUIRE);
+}
+
 static bool is_automatic(void)
 {
-    const struct seat *const seat = account.member.seat;
+    const struct seat *const seat = seat_without_lock();
     return !account.pager && !account.chosen_by_program &&
            !(seat && (seat->order || account.ledger.page->order));
 }
@@ -103,7 +109,7 @@ static void publish(struct stats *counts, uint64_t held)
  * not kept once it ends, so the tree's peak is raised at once. */
 static void publish_everywhere(uint64_t held)
 {
-    struct seat *const seat = account.member.seat;
+    struct seat *const seat = seat_without_lock();
     publish(stats, held);
     if (!seat)
         return;

@@ -38,6 +38,7 @@ static void store_action(int signal, const struct trap_action *action)
 {
     struct trap_process *const state = trap_process();
     state->version++;
+    atomic_thread_fence(memory_order_release); /* whoever sees a new field sees that too */
     state->actions[signal] = *action;
     state->actions[signal].mask &= ~UNBLOCKABLE;
     state->version++;

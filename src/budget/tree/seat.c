@@ -104,13 +104,15 @@ static int sit_down(struct ledger_page *page, struct membership *member)
         if (word > STAKE_ENDED ||
             !atomic_compare_exchange_strong(&page->stakes[index], &word, stake_word(member, 0)))
             continue;
-        member->stake = &page->stakes[index];
-        member->seat = &page->seats[index];
-        if (word == STAKE_ENDED && !seat_is_trivial(member->seat)) {
-            seat_add_counters(&page->departed, &member->seat->stats);
+        struct seat *const seat = &page->seats[index];
+        if (word == STAKE_ENDED && !seat_is_trivial(seat)) {
+            seat_add_counters(&page->departed, &seat->stats);
             page->departed_count++;
         }
-        memset(member->seat, 0, sizeof *member->seat);
+        memset(seat, 0, sizeof *seat);
+        member->stake = &page->stakes[index];
+        atomic_thread_fence(memory_order_release); /* a sleeper's threads look without a lock */
+        member->seat = seat;
         return 0;
     }
     return -EUSERS;
