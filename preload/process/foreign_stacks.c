@@ -43,13 +43,20 @@ static void keep_stack_at(void *pointer)
     (void)keep_stack(pointer);
 }
 
-static os_sigset block_signals_here(void)
+/* Out of line, so that the caller's next calls use the same bytes. */
+__attribute__((noinline)) static void touch_margin(void)
 {
     volatile char margin[BYTES_TO_SWITCH];
-    margin[0] = 0; /* while a fault can still be served */
+    margin[0] = 0;
+    (void)margin[0];
+}
+
+static os_sigset block_signals_here(void)
+{
+    touch_margin(); /* while a fault can still be served */
     const os_sigset before = os_block_signals_anywhere();
     if (!(before & SIGNAL_BIT(SIGSEGV)))
-        trap_on_own_stack(keep_stack_at, (void *)margin);
+        trap_on_own_stack(keep_stack_at, __builtin_frame_address(0));
     return before;
 }
 
