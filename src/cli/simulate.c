@@ -32,7 +32,8 @@ static const struct cli_flag flags[] = {
     [POLICY] =
         {"policy", "A,B",
          .help = "The policies: any that USERSWAP_POLICY takes, and opt. All of them by default."},
-    [FRAMES] = {"frames", "N,M", .help = "Sizes of memory, in pages of 4 KiB."},
+    [FRAMES] = {"frames", "N,M",
+                .help = "Sizes of memory, in pages: a recorded trace's own, or else 4 KiB."},
     [LORM] = {"lorm", "SIZE,SIZE", .help = "Sizes of memory, in bytes."},
     [COLUMN] = COLUMN_FLAG,
     [LIVE] = {"live", .help = "Show a policy only the references that it would see in a running "
@@ -49,6 +50,7 @@ struct job {
     const char *path, *column;
     const struct policy_class *policies[MAX_POLICIES];
     uint32_t sizes[MAX_SIZES];
+    bool from_bytes[MAX_SIZES]; /* and so in usual pages, until the trace has been read */
     size_t policy_count, size_count;
     uint64_t memory_ns, fault_ns;
     bool has_fault_ns, json;
@@ -85,27 +87,39 @@ static void add_policy(struct job *job, const char *name)
     cli_usage_error("--policy: unknown policy '%s'; expected one of %s", name, buffer);
 }
 
-static void add_size(struct job *job, uint64_t frames)
+static void add_size(struct job *job, uint64_t frames, bool from_bytes)
 {
     if (frames == 0 || frames > MAX_FRAMES)
         cli_usage_error("memory must have from 1 to %u frames, not %" PRIu64, MAX_FRAMES, frames);
     for (size_t i = 0; i < job->size_count; i++) {
-        if (job->sizes[i] == frames)
+        if (job->sizes[i] == frames && job->from_bytes[i] == from_bytes)
             return;
     }
     if (job->size_count == MAX_SIZES)
         cli_usage_error("more than the limit of %d sizes", MAX_SIZES);
+    job->from_bytes[job->size_count] = from_bytes;
     job->sizes[job->size_count++] = (uint32_t)frames;
 }
 
 static void add_frames(struct job *job, const char *text)
 {
-    add_size(job, cli_count("--frames", text));
+    add_size(job, cli_count("--frames", text), false);
 }
 
 static void add_lorm(struct job *job, const char *text)
 {
-    add_size(job, align_up(cli_size("--lorm", text), PAGE_BYTES) / PAGE_BYTES);
+    const uint64_t bytes = align_up(cli_size("--lorm", text), TRACE_USUAL_PAGE_BYTES);
+    add_size(job, bytes / TRACE_USUAL_PAGE_BYTES, true);
+}
+
+static void follow_page_size(struct job *job)
+{
+    const uint64_t ratio = job->references.page_bytes / TRACE_USUAL_PAGE_BYTES;
+    const size_t count = job->size_count;
+    job->size_count = 0;
+    for (size_t i = 0; i < count; i++)
+        add_size(job, job->from_bytes[i] ? align_up(job->sizes[i], ratio) / ratio : job->sizes[i],
+                 false);
 }
 
 static void add_list(struct job *job, const char *list, void (*add)(struct job *, const char *))
@@ -148,7 +162,8 @@ static void fill_in_defaults(struct job *job)
     }
     if (job->size_count == 0) {
         for (unsigned halvings = DEFAULT_SIZES; halvings-- > 0;)
-            add_size(job, MAX(references->peak_live >> halvings, input_least_frames(references)));
+            add_size(job, MAX(references->peak_live >> halvings, input_least_frames(references)),
+                     false);
     }
     if (!job->has_fault_ns)
         job->fault_ns = recording->stalled_us && recording->pages_loaded
@@ -228,9 +243,9 @@ static void print_preamble(const struct job *job)
     if (references->recorded)
         printf("Recorded under %s with a LORM of %s, where %" PRIu64 " pages were loaded.\n"
                "Hits are not recorded: results are rough from that LORM and valid from %s.\n",
-               recording->policy, text_bytes(recording->lorm_pages * PAGE_BYTES).text,
+               recording->policy, text_bytes(recording->lorm_pages * references->page_bytes).text,
                recording->pages_loaded,
-               text_bytes(input_trusted_frames(references) * PAGE_BYTES).text);
+               text_bytes(input_trusted_frames(references) * references->page_bytes).text);
 }
 
 static void print_table(const struct job *job)
@@ -243,7 +258,7 @@ static void print_table(const struct job *job)
     for (size_t i = 0; i < job->policy_count * job->size_count; i++) {
         const struct row row = row_at(job, i);
         printf("%-13s %8u %10s %10" PRIu64 " %11" PRIu64 " %10.4f ", row.policy, row.frames,
-               text_bytes(row.frames * PAGE_BYTES).text, row.outcome.faults,
+               text_bytes(row.frames * job->references.page_bytes).text, row.outcome.faults,
                row.outcome.write_backs, row.miss_ratio);
         const bool slow = row.access_ns >= 1000;
         printf("%8.2f %s", slow ? row.access_ns / 1000 : row.access_ns, slow ? "us" : "ns");
@@ -265,6 +280,7 @@ static int simulate(struct cli_args *args)
     job.memory_ns = MEMORY_ACCESS_NS;
     read_flags(&job, args);
     input_load(&job.references, job.path, job.column);
+    follow_page_size(&job);
     fill_in_defaults(&job);
     run(&job);
     (job.json ? print_json : print_table)(&job);

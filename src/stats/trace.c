@@ -101,6 +101,7 @@ static void put_image(void)
     put_name(os_read_file("/proc/self/cmdline", program, sizeof program) > 0 ? program : "");
     put_name(stats_engine());
     put_name(stats_policy());
+    put_number(PAGE_BYTES);
     writer.next_page = 0;
     writer.stalled_us = stats->stall_ns / 1000;
     writer.sampled_us = os_now_ns() / 1000;

@@ -7,9 +7,11 @@
 /* As in PNG, the first byte and the line end give away a copy made in text mode. */
 #define TRACE_MAGIC "\x89uswap\r\n"
 #define TRACE_MAGIC_BYTES 8
-#define TRACE_VERSION 2
+#define TRACE_VERSION 3
 
 #define TRACE_PAGE_LIMIT (UINT64_C(1) << 31)
+#define TRACE_USUAL_PAGE_BYTES 4096 /* before version 3, and in a reference string */
+#define TRACE_LARGEST_PAGE_BYTES 65536
 #define TRACE_MAX_RUN 512
 #define TRACE_NAME_BYTES 256 /* the longest string, with a NUL that is not stored */
 
@@ -26,7 +28,8 @@ _Static_assert(sizeof(struct trace_header) == 24, "the header has no padding");
  * from the end of the run before, in zigzag form, and its length. */
 enum trace_kind {
     TRACE_IMAGE = 1,  /* a new address space: its base address, 1 for fast mode, and the program,
-                         engine and policy, each as a length and bytes */
+                         engine and policy, each as a length and bytes; from version 3, the size of
+                         a page */
     TRACE_SAMPLE,     /* the numbers of enum trace_gauge */
     TRACE_LOAD,       /* a run came in for reading */
     TRACE_LOAD_DIRTY, /* a run came in for writing */

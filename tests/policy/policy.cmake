@@ -36,11 +36,15 @@ test_add(policy.strings COMMAND policy_reference_strings ENGINES none
   CASES accepted refused ids_keep_parity)
 
 test_add(trace COMMAND policy_trace_files ENGINES none QUIET
-  FILES policy/version-1.trace policy/version-2.trace
+  FILES policy/version-1.trace policy/version-2.trace policy/version-3.trace
   ENV TEST_TRACE=policy/version-1.trace TEST_TRACE_2=policy/version-2.trace
-  CASES round_trip version_1_stays_readable version_2_stays_readable is_compact survives_a_kill
+    TEST_TRACE_3=policy/version-3.trace
+  CASES round_trip version_1_stays_readable version_2_stays_readable version_3_stays_readable is_compact survives_a_kill
   any_prefix_is_readable damage_is_named a_new_run_replaces_the_old a_child_has_its_own_file
   a_pattern_names_each_process exec_continues_with_new_pages a_file_in_use_is_left_alone)
+test_add(trace.sizes_follow_its_pages ENGINES none QUIET FILES policy/version-3.trace
+  COMMAND userswap_cli simulate --policy fifo --frames 256 --lorm 1M,4M policy/version-3.trace
+  STDOUT "fifo +256 +4.0 MiB[^\n]*\nfifo +64 +1.0 MiB[^\n]*\n$")
 test_add(trace COMMAND policy_trace_files ENGINES none CASES a_failed_write_only_warns
   STDERR "^userswap: cannot write the trace test.trace: File too large.$")
 

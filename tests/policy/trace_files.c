@@ -104,6 +104,7 @@ static void round_trip(void)
     check_every_kind();
     check_store();
     CHECK_EQ(references.recording.pid, getpid());
+    CHECK_EQ(references.page_bytes, PAGE);
     CHECK(strstr(references.recording.program, "trace_files"));
 }
 
@@ -112,6 +113,7 @@ static void version_1_stays_readable(void)
 {
     load(getenv("TEST_TRACE"));
     check_every_kind();
+    CHECK_EQ(references.page_bytes, 4096);
 }
 
 static void version_2_stays_readable(void)
@@ -119,6 +121,15 @@ static void version_2_stays_readable(void)
     load(getenv("TEST_TRACE_2"));
     check_every_kind();
     check_store();
+}
+
+/* This one was written on a kernel with large pages. */
+static void version_3_stays_readable(void)
+{
+    load(getenv("TEST_TRACE_3"));
+    check_every_kind();
+    check_store();
+    CHECK_EQ(references.page_bytes, 16384);
 }
 
 static void is_compact(void)
@@ -174,19 +185,31 @@ static void expect_error(char *bytes, size_t size, size_t at, char value, const 
     bytes[at] = original;
 }
 
+/* It follows the policy's name. */
+static size_t place_of_page_size(const char *bytes, size_t size)
+{
+    const char *const name = memmem(bytes, size, "fifo", 4);
+    CHECK(name);
+    return (size_t)(name + 4 - bytes);
+}
+
 static void damage_is_named(void)
 {
     char bytes[4096];
     write_every_kind();
     const size_t size = slurp(PATH, bytes, sizeof bytes);
     const size_t version = offsetof(struct trace_header, version);
-    expect_error(bytes, size, version, 3, "has version 3, and this userswap reads versions 1 to 2");
-    expect_error(bytes, size, version, 1, "an unknown kind of record");
+    expect_error(bytes, size, version, 4, "has version 4, and this userswap reads versions 1 to 3");
+    const size_t page_size = place_of_page_size(bytes, size);
+    expect_error(bytes, size, page_size, (char)0x81, "no page has that size");
+    expect_error(bytes, size, page_size, 0, "no page has that size");
     expect_error(bytes, size, version, 0, "its version is 0");
     expect_error(bytes, size, TRACE_MAGIC_BYTES - 2, '\n', "line ends were converted");
     expect_error(bytes, size, size - 1, 99, "an unknown kind of record");
     expect_error(bytes, size, sizeof(struct trace_header), 0, "at byte 24: a gap");
     expect_error(bytes, 12, 0, bytes[0], "the header is cut short");
+    expect_error(bytes, slurp(getenv("TEST_TRACE_2"), bytes, sizeof bytes), version, 1,
+                 "an unknown kind of record");
 }
 
 static void a_new_run_replaces_the_old(void)
@@ -280,8 +303,8 @@ static void a_failed_write_only_warns(void)
 }
 
 RUN_CASES(CASE(round_trip), CASE(version_1_stays_readable), CASE(version_2_stays_readable),
-          CASE(is_compact), CASE(survives_a_kill), CASE(any_prefix_is_readable),
-          CASE(damage_is_named), CASE(a_new_run_replaces_the_old), CASE(a_child_has_its_own_file),
-          CASE(a_pattern_names_each_process), CASE(second_image),
+          CASE(version_3_stays_readable), CASE(is_compact), CASE(survives_a_kill),
+          CASE(any_prefix_is_readable), CASE(damage_is_named), CASE(a_new_run_replaces_the_old),
+          CASE(a_child_has_its_own_file), CASE(a_pattern_names_each_process), CASE(second_image),
           CASE(exec_continues_with_new_pages), CASE(a_file_in_use_is_left_alone),
           CASE(a_failed_write_only_warns))

@@ -24,9 +24,9 @@ enum {
     LORM_FOR_CHUNKS = 8 * CHUNK_PAGES,
 };
 
-struct quantity curves_size_text(uint32_t frames)
+struct quantity curves_size_text(const struct references *references, uint32_t frames)
 {
-    uint64_t amount = frames * PAGE_BYTES / 1024;
+    uint64_t amount = frames * references->page_bytes / 1024;
     const char *unit = "KMGT";
     for (; amount % 1024 == 0 && unit[1]; unit++)
         amount /= 1024;

@@ -24,6 +24,6 @@ struct curves {
 void curves_compute(struct curves *curves, const struct references *references);
 
 /* As USERSWAP_LORM takes it: "96M". */
-struct quantity curves_size_text(uint32_t frames);
+struct quantity curves_size_text(const struct references *references, uint32_t frames);
 
 #endif

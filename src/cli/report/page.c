@@ -46,7 +46,8 @@ static const char *advised_policy(const struct report *report)
 char *page_advice(const struct report *report)
 {
     const struct curves *const curves = &report->curves;
-    const struct quantity size = curves_size_text(curves->sizes[curves->advised]);
+    const struct quantity size =
+        curves_size_text(&report->references, curves->sizes[curves->advised]);
     const double percent = 100 * curves->faults[curves->advised];
     if (curves->already_enough)
         return cli_format(
@@ -97,7 +98,8 @@ static void write_advice(FILE *out, const struct report *report)
     free(advice);
     if (!curves->already_enough)
         fprintf(out, "<p><code>userswap run --lorm %s --policy %s -- PROGRAM</code></p>\n",
-                curves_size_text(curves->sizes[curves->advised]).text, advised_policy(report));
+                curves_size_text(&report->references, curves->sizes[curves->advised]).text,
+                advised_policy(report));
     fputs("</section>\n", out);
 }
 
@@ -126,14 +128,14 @@ static void write_figures(FILE *out, const struct references *references, double
 {
     const struct recording *const recording = &references->recording;
     fprintf(out, "<dl><div><dt>Memory in use, at most</dt><dd>%s</dd></div>\n",
-            text_bytes(references->peak_live * PAGE_BYTES).text);
+            text_bytes(references->peak_live * references->page_bytes).text);
     if (references->recorded)
         fprintf(out,
                 "<div><dt>LORM</dt><dd>%s</dd></div><div><dt>Run time</dt><dd>%s</dd></div>\n"
                 "<div><dt>Stalled</dt><dd>%s</dd></div>"
                 "<div><dt>Faults</dt><dd>%" PRIu64 "</dd></div>\n"
                 "<div><dt>Pages loaded</dt><dd>%" PRIu64 "</dd></div>\n",
-                text_bytes(recording->lorm_pages * PAGE_BYTES).text,
+                text_bytes(recording->lorm_pages * references->page_bytes).text,
                 text_duration((uint64_t)(seconds * 1e9)).text,
                 text_duration(recording->stalled_us * 1000).text, recording->faults,
                 recording->pages_loaded);
@@ -151,7 +153,7 @@ static void write_curves(FILE *out, const struct report *report)
     struct series series[CURVE_POLICIES];
     for (size_t p = 0; p < curves->policy_count; p++) {
         for (size_t s = 0; s < curves->size_count; s++) {
-            sizes[s] = (double)curves->sizes[s] * PAGE_BYTES;
+            sizes[s] = (double)(curves->sizes[s] * report->references.page_bytes);
             shares[p][s] = 100 * curves->loads[p][s];
         }
         series[p] = (struct series){simulator_policy(p)->name, shares[p],
@@ -190,16 +192,18 @@ static void write_choices(FILE *out, const struct report *report)
         fprintf(out,
                 "<tr%s><td>%s</td><td>%s</td><td>%.1f%%</td><td>%.1f%%</td><td>%.1f%%</td></tr>\n",
                 s == curves->advised ? " class=\"advised\"" : "",
-                curves_size_text(curves->sizes[s]).text, simulator_policy(curves->best[s])->name,
-                100 * curves->faults[s], 100 * curves->loads[curves->best[s]][s],
+                curves_size_text(&report->references, curves->sizes[s]).text,
+                simulator_policy(curves->best[s])->name, 100 * curves->faults[s],
+                100 * curves->loads[curves->best[s]][s],
                 100 * curves->loads[curves->policy_count - 1][s]);
     }
     fputs("</table><figcaption><p>The advice is the least memory that avoids nine tenths of the "
           "faults that can be avoided.",
           out);
     if (report->references.recorded)
-        fprintf(out, " A trace holds no hits, so figures below %s are rough.",
-                curves_size_text(input_trusted_frames(&report->references)).text);
+        fprintf(
+            out, " A trace holds no hits, so figures below %s are rough.",
+            curves_size_text(&report->references, input_trusted_frames(&report->references)).text);
     fputs("</p></figcaption></figure>\n", out);
 }
 
@@ -232,7 +236,7 @@ static void write_memory_and_rate(FILE *out, const struct report *report)
     const struct series rate = {"faults", timeline->fault_rate, STROKE_AREA};
     chart = over_time(report, "rate", "Faults a second", &rate, 1);
     chart.y_unit = UNIT_COUNT;
-    chart.caption = report->references.recording.fast ? "A fault brings in from one page to 2 MiB."
+    chart.caption = report->references.recording.fast ? "A fault brings in from one page to 512."
                                                       : "Each fault brings in one page.";
     chart_lines(out, &chart);
 }
@@ -245,7 +249,7 @@ static void write_heat(FILE *out, const struct report *report)
     chart.caption = "A stronger colour is more pages. Slopes are sweeps and bands are regions in "
                     "constant use. Unused addresses are left out.";
     chart_heat(out, &chart, &report->timeline, report->references.recording.base_address,
-               recorded ? PAGE_BYTES : 1);
+               recorded ? report->references.page_bytes : 1);
 }
 
 static void write_working_set(FILE *out, const struct report *report)

@@ -5,15 +5,16 @@
 #include "cli/common/cli.h"
 #include "os/os.h"
 
-static double bytes_of(uint64_t pages)
+static double bytes_of(const struct references *references, uint64_t pages)
 {
-    return (double)pages * PAGE_BYTES;
+    return (double)(pages * references->page_bytes);
 }
 
 /* Fills in the gauges, and where in the references each bin ends. */
-static void follow_moments(struct timeline *timeline, const struct recording *recording,
+static void follow_moments(struct timeline *timeline, const struct references *references,
                            uint32_t ends[TIME_BINS])
 {
+    const struct recording *const recording = &references->recording;
     const struct moment *const last = &recording->moments[recording->moment_count - 1];
     const struct moment *now = recording->moments;
     uint64_t faults_before = 0;
@@ -22,11 +23,11 @@ static void follow_moments(struct timeline *timeline, const struct recording *re
         while (now < last && now[1].time_us <= last->time_us * (bin + 1) / timeline->bins)
             now++;
         ends[bin] = now->position;
-        timeline->resident[bin] = bytes_of(now->resident_pages);
+        timeline->resident[bin] = bytes_of(references, now->resident_pages);
         timeline->swapped[bin] =
-            bytes_of(now->live_pages - MIN(now->live_pages, now->resident_pages));
-        timeline->lorm[bin] = bytes_of(now->lorm_pages);
-        timeline->estimated[bin] = bytes_of(now->working_pages);
+            bytes_of(references, now->live_pages - MIN(now->live_pages, now->resident_pages));
+        timeline->lorm[bin] = bytes_of(references, now->lorm_pages);
+        timeline->estimated[bin] = bytes_of(references, now->working_pages);
         timeline->has_estimate |= now->working_pages > 0;
         timeline->fault_rate[bin] =
             (double)(now->faults - faults_before) * (double)timeline->bins / timeline->duration;
@@ -83,7 +84,7 @@ static void follow_references(struct timeline *timeline, const struct references
             timeline->heat[row_of(timeline, references->pages[id])][bin]++;
             const size_t until = MIN(bin + WINDOW_BINS, timeline->bins);
             for (size_t later = MAX(bin, counted_until[id]); later < until; later++)
-                timeline->touched[later] += PAGE_BYTES;
+                timeline->touched[later] += bytes_of(references, 1);
             counted_until[id] = (uint8_t)until;
         }
     }
@@ -98,7 +99,7 @@ void timeline_compute(struct timeline *timeline, const struct references *refere
     *timeline = (struct timeline){.duration = references->length};
     timeline->bins = MIN(steps, TIME_BINS);
     if (references->recorded)
-        follow_moments(timeline, &references->recording, ends);
+        follow_moments(timeline, references, ends);
     for (size_t bin = 0; bin < timeline->bins; bin++) {
         timeline->times[bin] = timeline->duration * (double)(bin + 1) / (double)timeline->bins;
         if (!references->recorded)

@@ -6,7 +6,7 @@
 
 bool references_read(struct references *references, FILE *stream, const char *column)
 {
-    *references = (struct references){0};
+    *references = (struct references){.page_bytes = TRACE_USUAL_PAGE_BYTES};
     struct source source = {.stream = stream};
     const bool is_trace = source_starts_with(&source, TRACE_MAGIC, strlen("\x89uswap"));
     const bool read = is_trace ? recorded_read(references, &source)

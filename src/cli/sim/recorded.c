@@ -64,13 +64,27 @@ static bool read_name(struct reader *reader, char name[TRACE_NAME_BYTES])
     return true;
 }
 
+static bool read_page_size(struct reader *reader)
+{
+    uint64_t bytes = TRACE_USUAL_PAGE_BYTES;
+    if (reader->recording->version >= 3 && !read_number(reader, TRACE_LARGEST_PAGE_BYTES, &bytes))
+        return false;
+    if (bytes < TRACE_USUAL_PAGE_BYTES || (bytes & (bytes - 1)) != 0)
+        return damaged(reader, "no page has that size");
+    if (reader->has_image && bytes != reader->references->page_bytes)
+        return damaged(reader, "the size of a page changes");
+    reader->references->page_bytes = bytes;
+    return true;
+}
+
 static bool read_image(struct reader *reader)
 {
     struct recording *const recording = reader->recording;
     uint64_t fast;
     if (!read_number(reader, UINT64_C(1) << 57, &recording->base_address) ||
         !read_number(reader, 1, &fast) || !read_name(reader, recording->program) ||
-        !read_name(reader, recording->engine) || !read_name(reader, recording->policy))
+        !read_name(reader, recording->engine) || !read_name(reader, recording->policy) ||
+        !read_page_size(reader))
         return false;
     recording->fast = fast;
     recording->finished = false;

@@ -66,6 +66,7 @@ struct references {
     uint32_t distinct, live, peak_live;
     uint32_t id_limit; /* every id is below this */
     uint64_t *pages;   /* the page that each id first stood for */
+    uint64_t page_bytes;
     bool recorded;
     struct recording recording;
     char error[400];
