@@ -14,6 +14,12 @@ set(CMAKE_C_EXTENSIONS ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 
+# Each processor has a folder of this name in src/os, preload and tests/support.
+set(USERSWAP_PROCESSOR ${CMAKE_SYSTEM_PROCESSOR})
+if(NOT EXISTS ${PROJECT_SOURCE_DIR}/src/os/${USERSWAP_PROCESSOR}/machine.h)
+  message(FATAL_ERROR "userswap builds for x86_64 and aarch64, not for ${USERSWAP_PROCESSOR}")
+endif()
+
 # UBSan traps instead of reporting: its runtime takes over signals, and so does the library.
 if(USERSWAP_SANITIZE)
   add_compile_options(-fsanitize=undefined -fsanitize-undefined-trap-on-error)
@@ -21,7 +27,8 @@ endif()
 
 # What every file under src/ and preload/ is compiled with.
 add_library(userswap_flags INTERFACE)
-target_include_directories(userswap_flags INTERFACE include src src/os/x86_64 preload/x86_64)
+target_include_directories(userswap_flags INTERFACE
+  include src src/os/${USERSWAP_PROCESSOR} preload/${USERSWAP_PROCESSOR})
 target_compile_definitions(userswap_flags INTERFACE
   _GNU_SOURCE USERSWAP_VERSION="${PROJECT_VERSION}"
   USERSWAP_CHECKS=$<OR:$<BOOL:${USERSWAP_CHECKS}>,$<BOOL:${USERSWAP_SANITIZE}>,$<CONFIG:Debug>>)
@@ -29,11 +36,24 @@ target_compile_options(userswap_flags INTERFACE
   -fvisibility=hidden -ftls-model=initial-exec -fno-plt -fdata-sections -U_FORTIFY_SOURCE
   -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla -Wundef
   $<$<BOOL:${USERSWAP_WERROR}>:-Werror>)
+# On arm64: landing pads, but no signed return addresses, whatever the distribution prefers. A
+# program that changes its keys with prctl does so from inside a wrapper.
+include(CheckCCompilerFlag)
+check_c_compiler_flag("-Werror -mbranch-protection=bti" HAS_BRANCH_PROTECTION)
+if(HAS_BRANCH_PROTECTION)
+  target_compile_options(userswap_flags INTERFACE -mbranch-protection=bti)
+endif()
 
 file(GLOB_RECURSE USERSWAP_CORE_SOURCES CONFIGURE_DEPENDS src/*.c)
 file(GLOB_RECURSE USERSWAP_CLI_SOURCES CONFIGURE_DEPENDS src/cli/*.c)
 file(GLOB_RECURSE USERSWAP_PRELOAD_SOURCES CONFIGURE_DEPENDS preload/*.c)
 list(REMOVE_ITEM USERSWAP_CORE_SOURCES ${USERSWAP_CLI_SOURCES})
+set(other_processors x86_64 aarch64)
+list(REMOVE_ITEM other_processors ${USERSWAP_PROCESSOR})
+foreach(other ${other_processors})
+  list(FILTER USERSWAP_CORE_SOURCES EXCLUDE REGEX "/${other}/[^/]*$")
+  list(FILTER USERSWAP_PRELOAD_SOURCES EXCLUDE REGEX "/${other}/[^/]*$")
+endforeach()
 
 add_library(userswap_core OBJECT ${USERSWAP_CORE_SOURCES})
 target_link_libraries(userswap_core PRIVATE userswap_flags)

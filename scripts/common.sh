@@ -6,6 +6,8 @@ build=${BUILD_DIR:-$root/build}
 
 BUILD_PACKAGES=(gcc libc6-dev binutils cmake make)
 # shellcheck disable=SC2034 # used by the scripts that source this
+CROSS_PACKAGES=(gcc-aarch64-linux-gnu g++-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user)
+# shellcheck disable=SC2034
 TEST_PACKAGES=(g++ time git man-db python3 python3-numpy sqlite3 gawk perl nodejs
     default-jdk-headless redis-server zstd xz-utils imagemagick stress-ng libjemalloc2
     libmimalloc2.0 libltdl-dev chromium php-cli php-gd gfortran pandoc rustc r-base-core samtools)

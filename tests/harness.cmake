@@ -41,15 +41,17 @@
 
 find_package(Threads REQUIRED)
 
+set(test_includes
+  ${PROJECT_SOURCE_DIR}/tests ${PROJECT_SOURCE_DIR}/tests/support/${USERSWAP_PROCESSOR})
 add_library(test_flags INTERFACE)
-target_include_directories(test_flags INTERFACE
-  ${PROJECT_SOURCE_DIR}/tests ${PROJECT_SOURCE_DIR}/include)
+target_include_directories(test_flags INTERFACE ${test_includes} ${PROJECT_SOURCE_DIR}/include)
 target_compile_definitions(test_flags INTERFACE _GNU_SOURCE)
 target_compile_options(test_flags INTERFACE
   -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla -Wundef
   $<$<BOOL:${USERSWAP_WERROR}>:-Werror>)
 
-add_library(test_support STATIC support/support.c support/maps.c support/refuse.c)
+add_library(test_support STATIC support/support.c support/maps.c support/refuse.c
+  support/${USERSWAP_PROCESSOR}/processor.c)
 target_link_libraries(test_support PUBLIC test_flags Threads::Threads)
 
 add_executable(launch support/launch/main.c support/launch/options.c support/launch/scratch.c
@@ -161,7 +163,8 @@ function(test_add name)
         set(engine)
       endif()
       string(JOIN . test ${name} ${case} ${engine})
-      add_test(NAME ${test} COMMAND launch ${choice} ${flags} -- ${command} ${case})
+      # By its file, or a cross build would run it under the emulator.
+      add_test(NAME ${test} COMMAND $<TARGET_FILE:launch> ${choice} ${flags} -- ${command} ${case})
       set_tests_properties(${test} PROPERTIES
         SKIP_RETURN_CODE 77 TIMEOUT ${backstop} LABELS "${arg_LABELS}")
     endforeach()

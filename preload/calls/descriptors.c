@@ -85,7 +85,7 @@ bool descriptors_syscall(long number, const long args[6], long *result)
     case SYS_fstat:
         *result = -EBADF;
         return is_own(fd);
-    case SYS_dup2:
+    case SYS_OLD(dup2):
     case SYS_dup3:
         *result = is_own(fd) ? -EBADF : vacate((int)args[1]);
         return *result != 0;
@@ -117,7 +117,7 @@ static int handle(void *next, long number, long a, long b, long c)
 WRAP(close, SYS_close)
 WRAP(close_range, SYS_close_range)
 WRAP(dup, SYS_dup)
-WRAP(dup2, SYS_dup2)
+WRAP(dup2, SYS_OLD(dup2))
 WRAP(dup3, SYS_dup3)
 WRAP(fcntl, SYS_fcntl)
 WRAP(fcntl64, SYS_fcntl)

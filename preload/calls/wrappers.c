@@ -1,34 +1,19 @@
-/* libc's names for system calls. They are declared by their symbols alone and pass whole registers
- * on, which serves every prototype, variadic or not. */
+/* libc's names for system calls. */
 #include <fcntl.h>
 #include <time.h>
 
 #include "calls/descriptors.h"
+#include "calls/wrap.h"
 #include "guard/dispatch.h"
 #include "memory/memory.h"
 #include "pager/pager.h"
 #include "shim/shim.h"
 #include "signal/trap.h"
 
-#define WORDS long a, long b, long c, long d, long e, long f
-#define ARGS(...) ((const long[6]){__VA_ARGS__})
-#define GIVEN ARGS(a, b, c, d, e, f)
-
-#define WRAPPER(name)                                                                              \
-    SHIM_EXPORT long wrap_##name(WORDS) __asm__(#name);                                            \
-    long wrap_##name(WORDS)
-
-/* `name` is system call `number` on `args` if `exact`, and otherwise just has those pointers. */
-#define WRAP(name, number, args, exact)                                                            \
-    WRAPPER(name)                                                                                  \
-    {                                                                                              \
-        return dispatch_wrapped(SHIM_NEXT_NAMED(#name), GIVEN, number, args, exact);               \
-    }
-
-#define LIBC(number, name, ...) WRAP(name, number, GIVEN, true)
-#define SAME(number, name) WRAP(name, number, GIVEN, true)
-#define LIKE(number, name) WRAP(name, number, GIVEN, false)
-#include "systable.def"
+#define LIBC(name, ...) WRAP(name, __NR_##name, GIVEN, true)
+#define SAME(call, name) WRAP(name, __NR_##call, GIVEN, true)
+#define LIKE(call, name) WRAP(name, __NR_##call, GIVEN, false)
+#include "guard/systable.def"
 
 /* ---- Functions whose arguments differ from the kernel's ---- */
 
@@ -105,16 +90,12 @@ WRAPPER(__fxstat64)
     return describe_versioned(SHIM_NEXT_NAMED("__fxstat64"), GIVEN);
 }
 
-/* ---- _FORTIFY_SOURCE: an overflow goes to libc, which reports it ---- */
-
-#define FITS(size, room) ((size_t)(size) <= (size_t)(room))
-#define CHECKED(name, number, args, fits) WRAP(name, (fits) ? (number) : -1, args, true)
+/* ---- _FORTIFY_SOURCE ---- */
 
 CHECKED(__read_chk, SYS_read, ARGS(a, b, c), FITS(c, d))
 CHECKED(__pread_chk, SYS_pread64, ARGS(a, b, c, d), FITS(c, e))
 CHECKED(__pread64_chk, SYS_pread64, ARGS(a, b, c, d), FITS(c, e))
 CHECKED(__recv_chk, SYS_recvfrom, ARGS(a, b, c, e), FITS(c, d))
-CHECKED(__poll_chk, SYS_poll, ARGS(a, b, c), FITS(b, (size_t)d / 8))
 
 SHIM_EXPORT long wrap_recvfrom_chk(WORDS, long g) __asm__("__recvfrom_chk");
 
@@ -214,4 +195,4 @@ WRAPPER(pselect)
     }
 
 EPOLL_WAIT(epoll_pwait, SYS_epoll_pwait)
-EPOLL_WAIT(epoll_pwait2, 441)
+EPOLL_WAIT(epoll_pwait2, SYS_epoll_pwait2)

@@ -75,6 +75,15 @@ static void restore_cancellation(struct call *call)
     call->switched = false;
 }
 
+static long call_marked(long number, const long args[6], int mark)
+{
+    long marked[6];
+    memcpy(marked, args, sizeof marked);
+    if (mark != MARK_NONE)
+        marked[mark] = (long)((uintptr_t)cpu_plain_syscall_return << 32 | (uint32_t)args[mark]);
+    return cpu_plain_syscall(number, marked);
+}
+
 long call_issue_other(struct call *call, long number, const long args[6], unsigned flags)
 {
     call_restore_signals(call);
@@ -86,7 +95,7 @@ long call_issue_other(struct call *call, long number, const long args[6], unsign
     const os_sigset shown = signalfd_to_show(number, args);
     if (shown)
         signalfd_show(shown);
-    const long result = cpu_marked_syscall(number, args, guard_has_filter() ? mark : MARK_NONE);
+    const long result = call_marked(number, args, guard_has_filter() ? mark : MARK_NONE);
     if (shown)
         signalfd_hide(shown);
     restore_cancellation(call);
@@ -139,11 +148,16 @@ static struct call *innermost(void)
     return probe.__prev && probe.__prev->__routine == abandon ? probe.__prev->__arg : NULL;
 }
 
-void call_unwinding(void)
+/* It calls nothing in the unwinder, so the library need not link one. Cancellation, which is a
+ * forced unwind, is left to glibc's clean-up list. */
+__attribute__((used)) _Unwind_Reason_Code call_personality(int version, _Unwind_Action actions)
 {
-    struct call *const call = innermost();
+    const bool leaves =
+        version == 1 && (actions & _UA_CLEANUP_PHASE) && !(actions & _UA_FORCE_UNWIND);
+    struct call *const call = leaves ? innermost() : NULL;
     if (call)
         cleanup_pop(&call->cleanup, 1);
+    return _URC_CONTINUE_UNWIND;
 }
 
 /* Their pins stay until they are resumed and end. */

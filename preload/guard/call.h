@@ -5,6 +5,7 @@
 
 #include <pthread.h>
 #include <setjmp.h>
+#include <unwind.h>
 
 #include "guard/pins.h"
 #include "guard/systable.h"
@@ -55,8 +56,8 @@ long call_issue(struct call *call);
 /* The same for another call, made in its place; `flags` are those of that call's row. */
 long call_issue_other(struct call *call, long number, const long args[6], unsigned flags);
 
-/* Ends the thread's innermost call, which an exception is leaving. */
-void call_unwinding(void);
+/* For the unwinder. Ends the thread's innermost call if an exception is leaving it. */
+_Unwind_Reason_Code call_personality(int version, _Unwind_Action actions);
 
 /* Before a switch of context: the calls that this thread is in the middle of may now end in any
  * order, or never. */

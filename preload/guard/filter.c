@@ -10,8 +10,8 @@
 #include "os/os.h"
 #include "shim/arch.h"
 
-_Static_assert(ARENA_START % ARENA_BYTES == 0 && ARENA_BYTES >> 32 != 0,
-               "one mask on a pointer's upper half tells whether it is in the arena");
+/* The arena is aligned to its size, which is 4 GiB or more, so a pointer's upper half tells. */
+#define ARENA_MASK (~(uint32_t)(((ARENA_BYTES - 1) | CPU_TAG_MASK) >> 32))
 
 #define LOW_HALF(field) ((uint32_t)offsetof(struct seccomp_data, field))
 #define HIGH_HALF(field) (LOW_HALF(field) + 4)
@@ -32,6 +32,7 @@ struct builder {
     label allow, suspect, refuse;
     label checks[1 << 6];       /* for each set of pointer arguments */
     label relays[BPF_MAXINSNS]; /* the nearest instruction that leads to each label */
+    label verdicts[FIRST_UNKNOWN_CALL];
     struct stretch stretches[1024];
     size_t stretch_count;
 };
@@ -81,8 +82,8 @@ static label unless_from_gate(struct builder *builder, label otherwise)
 {
     const label low = if_field(builder, LOW_HALF(instruction_pointer), UINT32_MAX,
                                (uint32_t)GATE_RETURN_ADDRESS, builder->allow, otherwise);
-    return if_field(builder, HIGH_HALF(instruction_pointer), UINT32_MAX, GATE_RETURN_ADDRESS >> 32,
-                    low, otherwise);
+    return if_field(builder, HIGH_HALF(instruction_pointer), UINT32_MAX,
+                    (uint32_t)(GATE_RETURN_ADDRESS >> 32), low, otherwise);
 }
 
 static label unless_marked(struct builder *builder, label otherwise)
@@ -113,8 +114,8 @@ static label check_pointers(struct builder *builder, unsigned pointers)
         if (!(pointers >> arg & 1))
             continue;
         if (!*check)
-            *check = if_field(builder, ARG_HIGH(arg), ~(uint32_t)((ARENA_BYTES - 1) >> 32),
-                              ARENA_START >> 32, builder->suspect, next);
+            *check = if_field(builder, ARG_HIGH(arg), ARENA_MASK, (uint32_t)(ARENA_START >> 32),
+                              builder->suspect, next);
         next = *check;
     }
     return next;
@@ -145,12 +146,9 @@ static label judge_call(struct builder *builder, const struct call_row *rows, si
 
 static void start_stretch(struct builder *builder, uint32_t number, label verdict)
 {
-    size_t count = builder->stretch_count;
-    if (count > 0 && builder->stretches[count - 1].number == number)
-        count--;
+    const size_t count = builder->stretch_count;
     if (count == 0 || builder->stretches[count - 1].verdict != verdict)
-        builder->stretches[count++] = (struct stretch){number, verdict};
-    builder->stretch_count = count;
+        builder->stretches[builder->stretch_count++] = (struct stretch){number, verdict};
 }
 
 /* NOLINTNEXTLINE(misc-no-recursion): nine levels deep */
@@ -168,13 +166,15 @@ static void build(struct builder *builder)
 {
     builder->filter->first = BPF_MAXINSNS;
     emit_verdicts(builder);
-    start_stretch(builder, 0, builder->allow);
     for (size_t i = 0, end = 0; i < systable_size; i = end) {
         const uint32_t number = systable_rows[i].number;
         while (end < systable_size && systable_rows[end].number == number)
             end++;
-        start_stretch(builder, number, judge_call(builder, &systable_rows[i], end - i));
-        start_stretch(builder, number + 1, builder->allow);
+        builder->verdicts[number] = judge_call(builder, &systable_rows[i], end - i);
+    }
+    for (uint32_t number = 0; number < FIRST_UNKNOWN_CALL; number++) {
+        const label verdict = builder->verdicts[number];
+        start_stretch(builder, number, verdict ? verdict : builder->allow);
     }
     start_stretch(builder, FIRST_UNKNOWN_CALL, builder->refuse);
     start_stretch(builder, UNKNOWN_CALLS_END, builder->allow);

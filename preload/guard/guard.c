@@ -47,7 +47,7 @@ static bool on_trap(siginfo_t *info, ucontext_t *context)
 static bool is_refused(long beacon)
 {
     const long args[6] = {beacon};
-    return cpu_marked_syscall(SYS_prctl, args, MARK_NONE) == -ENOSYS;
+    return cpu_plain_syscall(SYS_prctl, args) == -ENOSYS;
 }
 
 bool guard_may_be_filtered(void)

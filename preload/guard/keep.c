@@ -25,8 +25,8 @@ void keep_resident(const void *address, size_t size)
 {
     if (!arena_contains(address) || !pager_started())
         return;
-    const uintptr_t start = align_down((uintptr_t)address, PAGE_BYTES);
-    const uintptr_t end = align_up((uintptr_t)address + size, PAGE_BYTES);
+    const uintptr_t start = align_down(untagged(address), PAGE_BYTES);
+    const uintptr_t end = align_up(untagged(address) + size, PAGE_BYTES);
     struct region_info region;
     if (pager_query((const void *)start, &region) && (region.traits & TRAIT_STACK) &&
         (uintptr_t)region.start <= start && (uintptr_t)region.start + region.size >= end)

@@ -9,7 +9,6 @@
 #include "pager/pager.h"
 
 #define MOST_BYTES ((size_t)0x7ffff000) /* the kernel moves no more in one call */
-#define USER_SPACE_END ((uintptr_t)1 << 47)
 #define WINDOW_SEGMENTS 16
 
 /* A place in the payload's vector. */
@@ -108,18 +107,18 @@ static bool has_data(int fd)
 static bool may_go_on(const struct payload *payload, enum sequel sequel)
 {
     struct pollfd state = {.fd = payload->fd, .events = POLLOUT};
-    const long wait_args[6] = {(long)&state, 1, -1};
+    const long wait_args[6] = {(long)&state, 1};
     switch (sequel) {
     case SEQUEL_IF_DATA:
         return has_data(payload->fd);
     case SEQUEL_IF_SOUND:
         /* Notices on the error queue raise POLLERR too, but do not hang the socket up. */
-        return os_call(SYS_poll, &state, 1, 0) <= 0 ||
+        return os_poll(&state) <= 0 ||
                (state.revents & (POLLERR | POLLHUP)) != (POLLERR | POLLHUP) ||
                (payload->reads && has_data(payload->fd));
     case SEQUEL_ON_ROOM:
         /* A signal ends a write that has begun, where SA_RESTART would resume a fresh one. */
-        return call_issue_other(payload->call, SYS_poll, wait_args, 0) != -EINTR;
+        return call_issue_other(payload->call, SYS_ppoll, wait_args, 0) != -EINTR;
     default:
         return true;
     }
@@ -246,7 +245,7 @@ static bool measure(struct payload *payload)
     for (size_t i = 0; i < payload->count; i++) {
         const struct iovec part = payload->vector[i];
         const bool managed = arena_contains(part.iov_base);
-        if (part.iov_len > (managed ? USER_SPACE_END - (uintptr_t)part.iov_base : SSIZE_MAX))
+        if (part.iov_len > (managed ? ADDRESS_END - untagged(part.iov_base) : SSIZE_MAX))
             return false;
         const size_t size = MIN(part.iov_len, MOST_BYTES - payload->total);
         payload->total += size;

@@ -75,6 +75,7 @@ void pins_add(struct pins *pins, const void *address, size_t size, enum access a
 {
     if (!arena_contains(address))
         return;
+    address = (const void *)untagged(address);
     size = MIN(size, ARENA_END - (uintptr_t)address);
     if (size > PLAUSIBLE_BYTES)
         size = pager_accessible(address, size, access);

@@ -29,8 +29,8 @@ static bool may_look(long number, const long args[6])
     switch (number) {
     case SYS_read:
     case SYS_readv:
-    case SYS_poll:
-    case SYS_epoll_wait:
+    case SYS_OLD(poll):
+    case SYS_OLD(epoll_wait):
         return true;
     case SYS_ppoll:
         return !args[3];

@@ -12,11 +12,13 @@
 #include <scsi/sg.h>
 #include <signal.h>
 #include <stdatomic.h>
+#include <sys/epoll.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/ptrace.h>
 #include <sys/sem.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 
 #include "os/os.h"
 
@@ -56,24 +58,24 @@
 #define FUTEX_IS(op)                    {1, 0x7f, op}
 #define PRIVATE_FUTEX_IS(op)            {1, 0xff, (op) | FUTEX_PRIVATE_FLAG}
 
-#define CALL(number, name, flags, ...)        {number, flags, {0, 0, 0}, {__VA_ARGS__}},
-#define WHEN(number, name, when, flags, ...)  {number, flags, when, {__VA_ARGS__}},
+#define CALL(name, flags, ...)          {__NR_##name, flags, {0, 0, 0}, {__VA_ARGS__}},
+#define WHEN(name, when, flags, ...)    {__NR_##name, flags, when, {__VA_ARGS__}},
 #define LIBC CALL
 /* clang-format on */
 
 const struct call_row systable_rows[] = {
-#include "systable.def"
+#include "guard/systable.def"
 };
 const size_t systable_size = COUNT_OF(systable_rows);
 
-/* The index of the first row whose number is at least `number`. */
+/* The index of the first row of that call, or the size of the table. */
 static size_t first_row(long number)
 {
     static _Atomic uint16_t known[NUMBER_LIMIT]; /* plus one */
     size_t index = atomic_load_explicit(&known[number], memory_order_relaxed);
     if (index != 0)
         return index - 1;
-    while (index < systable_size && systable_rows[index].number < number)
+    while (index < systable_size && systable_rows[index].number != number)
         index++;
     atomic_store_explicit(&known[number], (uint16_t)(index + 1), memory_order_relaxed);
     return index;

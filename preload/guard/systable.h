@@ -110,7 +110,7 @@ struct call_row {
     struct span spans[MAX_SPANS];
 };
 
-/* In order of number. Among the rows of one call, the first that applies counts. */
+/* The rows of one call adjoin, and the first of them that applies counts. */
 extern const struct call_row systable_rows[];
 extern const size_t systable_size;
 

@@ -185,6 +185,7 @@ static OUT_OF_LINE void release_slowly(void *block)
 static IN_LINE void release(void *block)
 {
     if (is_paged_block(block)) {
+        block = (void *)untagged(block);
         const struct span *const span = span_of(block);
         if (!LIKELY(span && small_free_quickly(span, block)))
             release_slowly(block);
@@ -215,6 +216,7 @@ static IN_LINE size_t usable_size(void *block)
         return spare_size(block);
     if (!is_paged_block(block))
         return SHIM_NEXT(malloc_usable_size)(block);
+    block = (void *)untagged(block);
     const struct span *const span = span_of(block);
     if (!span)
         return large_size(block);
@@ -244,7 +246,7 @@ static OUT_OF_LINE void *resize_own(void *block, size_t size, const void *caller
         return block;
     const bool large = is_paged_block(block) && !span_of(block);
     if (large && (size > old_size || size >= routing.small_end)) {
-        void *const moved = large_resize(block, size);
+        void *const moved = large_resize((void *)untagged(block), size);
         if (moved)
             return moved;
     }

@@ -5,11 +5,11 @@
 #include "base/log.h"
 #include "os/os.h"
 
-table_entry *_Atomic table_leaves[ARENA_BYTES >> LEAF_BITS];
+table_entry *_Atomic table_leaves[ARENA_MOST_BYTES >> LEAF_BITS];
 
 bool table_set(const void *address, uintptr_t value)
 {
-    const uintptr_t offset = (uintptr_t)address - ARENA_START;
+    const uintptr_t offset = arena_offset(address);
     table_entry *_Atomic *const slot = &table_leaves[offset >> LEAF_BITS];
     if (!*slot) {
         table_entry *const leaf = os_alloc(LEAF_UNITS * sizeof *leaf);

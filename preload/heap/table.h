@@ -15,13 +15,13 @@
 #define ENTRY_LARGE ((uintptr_t)1)
 typedef _Atomic uintptr_t table_entry;
 
-extern table_entry *_Atomic table_leaves[ARENA_BYTES >> LEAF_BITS]
+extern table_entry *_Atomic table_leaves[ARENA_MOST_BYTES >> LEAF_BITS]
     __attribute__((visibility("hidden")));
 
 /* `address` lies in the arena. */
 static inline uintptr_t table_get(const void *address)
 {
-    const uintptr_t offset = (uintptr_t)address - ARENA_START;
+    const uintptr_t offset = arena_offset(address);
     const table_entry *const leaf = table_leaves[offset >> LEAF_BITS];
     return leaf ? leaf[(offset >> UNIT_BITS) % LEAF_UNITS] : 0;
 }

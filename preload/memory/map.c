@@ -32,8 +32,8 @@ struct mapping {
 
 static bool can_be_paged(const struct mapping *map)
 {
-    return memory_flags_allow_paging(map->flags) && (size_t)map->offset % PAGE_BYTES == 0 &&
-           !memory_is_all_locked();
+    return memory_flags_allow_paging(map->flags) && !(map->prot & CPU_PROT_BITS) &&
+           (size_t)map->offset % PAGE_BYTES == 0 && !memory_is_all_locked();
 }
 
 static long map_paged(const struct mapping *map, enum placement placement)
@@ -240,7 +240,7 @@ static long check_move(const struct move *move)
         return -EFAULT;
     if (!(move->flags & MREMAP_FIXED))
         return 0;
-    if (target % PAGE_BYTES || target + move->size < target ||
+    if (target % PAGE_BYTES || target != untagged(move->target) || target + move->size < target ||
         (target < old + move->old_size && old < target + move->size))
         return -EINVAL;
     const bool straddles =

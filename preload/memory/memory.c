@@ -42,7 +42,7 @@ static bool advise_vector(const long args[6], long *result)
     pins_add(&pins, vector, size, ACCESS_READ);
     long done = 0, error = pins_readable(vector, size) ? 0 : -EFAULT;
     for (long i = 0; !error && i < args[2]; i++) {
-        const long one[6] = {(long)vector[i].iov_base, (long)vector[i].iov_len, args[3]};
+        const long one[6] = {(long)untagged(vector[i].iov_base), (long)vector[i].iov_len, args[3]};
         statics_before_call(SYS_madvise, one);
         if (!reserved_syscall(SYS_madvise, one, &error) &&
             !apply_to_range(SYS_madvise, one, &error))
@@ -54,7 +54,7 @@ static bool advise_vector(const long args[6], long *result)
     return true;
 }
 
-bool memory_syscall(long number, const long args[6], long *result)
+static bool carry_out(long number, const long args[6], long *result)
 {
     memory_note_call(number, args);
     statics_before_call(number, args);
@@ -103,4 +103,13 @@ bool memory_syscall(long number, const long args[6], long *result)
     default:
         return false;
     }
+}
+
+/* The kernel takes a tagged address for any range but a new one. */
+bool memory_syscall(long number, const long args[6], long *result)
+{
+    const long start = (long)untagged((void *)args[0]);
+    if (start == args[0] || number == SYS_mmap)
+        return carry_out(number, args, result);
+    return carry_out(number, (long[6]){start, args[1], args[2], args[3], args[4], args[5]}, result);
 }

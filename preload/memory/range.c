@@ -114,7 +114,7 @@ static long advise(const struct stretch *part, int advice)
 
 static long protect(const struct stretch *part, long prot)
 {
-    if (prot & (PROT_GROWSDOWN | PROT_GROWSUP))
+    if (prot & (PROT_GROWSDOWN | PROT_GROWSUP | (CPU_PROT_BITS & ~CPU_PROT_OPTIONAL)))
         return -EINVAL;
     prot &= ALL_ACCESS;
     if (part->region.traits & TRAIT_MARKED)
@@ -171,7 +171,7 @@ static long unmap(uintptr_t start, uintptr_t end)
  * does not. */
 static long check_arguments(long number, uintptr_t start, size_t size, const long args[6])
 {
-    const long known_prot = 0xf | PROT_GROWSDOWN | PROT_GROWSUP;
+    const long known_prot = 0xf | PROT_GROWSDOWN | PROT_GROWSUP | CPU_PROT_BITS;
     if (size == 0 || start % PAGE_BYTES != 0)
         return memory_kernel(number, start, 0, args[2], args[3]);
     if (number == SYS_mprotect || number == SYS_pkey_mprotect)

@@ -15,6 +15,7 @@
 #include "memory/reserved.h"
 #include "memory/statics.h"
 #include "os/fd.h"
+#include "os/thread.h"
 #include "pager/pager.h"
 #include "shim/objects.h"
 #include "shim/shim.h"
@@ -237,7 +238,7 @@ static void pin_ids(struct pins *pins, uint64_t flags, const void *parent_id, co
 static void keep_thread_block(const void *thread_pointer)
 {
     stacks_keep_below(thread_pointer);
-    keep_resident(thread_pointer, PAGE_BYTES);
+    keep_resident(thread_pointer, thread_bytes_above());
 }
 
 static int prepare_table(uint64_t flags)
@@ -337,8 +338,8 @@ bool fork_syscall(long number, const long args[6], long *result)
         request = (struct clone_request){.flags = (uint64_t)args[0],
                                          .stack = (uint64_t)args[1],
                                          .parent_id = (uint64_t)args[2],
-                                         .child_id = (uint64_t)args[3]};
-    } else if (number != SYS_fork && !read_clone3(args, &request, &pins)) {
+                                         .child_id = (uint64_t)args[CPU_CLONE_CHILD_ID]};
+    } else if (number != SYS_OLD(fork) && !read_clone3(args, &request, &pins)) {
         return false;
     }
     const bool returns_here = !(request.flags & CLONE_VM) && !request.stack;

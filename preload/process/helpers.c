@@ -53,7 +53,7 @@ static void run(void *argument)
 static int start_helpers(struct request request, int items)
 {
     fork_note_thread();
-    const size_t size = STACK_BYTES + align_down((size_t)MAX(items, 0) * 64, 16 * PAGE_BYTES);
+    const size_t size = STACK_BYTES + align_down((size_t)MAX(items, 0) * 64, STACK_BYTES / 4);
     const bool traps = shim_preloaded() && shim_engage() && guard_has_filter();
     char *const stack = traps ? take_stack(size) : NULL;
     if (stack) {

@@ -68,9 +68,9 @@ static bool signal_syscall(long number, const long args[6], ucontext_t *trapped,
         *result = signals_suspend((void *)args[0]);
     else if (number == SYS_rt_sigtimedwait && args[3] == set_size)
         *result = signals_wait((void *)args[0], (void *)args[1], (void *)args[2]);
-    else if ((number == SYS_signalfd || number == SYS_signalfd4) && args[2] == set_size)
-        *result =
-            signalfd_open((int)args[0], (void *)args[1], number == SYS_signalfd ? 0 : (int)args[3]);
+    else if ((number == SYS_OLD(signalfd) || number == SYS_signalfd4) && args[2] == set_size)
+        *result = signalfd_open((int)args[0], (void *)args[1],
+                                number == SYS_signalfd4 ? (int)args[3] : 0);
     else if (number == SYS_sigaltstack)
         *result = change_alternate_stack(args, trapped);
     else
@@ -81,7 +81,7 @@ static bool signal_syscall(long number, const long args[6], ucontext_t *trapped,
 bool process_syscall(long number, const long args[6], ucontext_t *trapped, long *result)
 {
     switch (number) {
-    case SYS_fork:
+    case SYS_OLD(fork):
     case SYS_clone:
     case SYS_clone3:
         return !trapped && fork_syscall(number, args, result);

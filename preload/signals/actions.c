@@ -32,11 +32,12 @@ static int change_action(int signal, const struct sigaction *action, struct siga
 {
     if (!is_programs(signal))
         return -1;
-    struct trap_action wanted = {.restorer = cpu_signal_return};
+    struct trap_action wanted = {0};
     struct trap_action before = {0};
     if (action) {
         wanted.handler = action->sa_sigaction;
-        wanted.flags = (unsigned)action->sa_flags | KERNEL_SA_RESTORER;
+        wanted.flags = (unsigned)action->sa_flags | CPU_RESTORER_FLAG;
+        wanted.restorer = CPU_RESTORER_FLAG ? CPU_RESTORER : action->sa_restorer;
         wanted.mask = signals_of(&action->sa_mask);
     }
     const int error = signals_action(signal, action ? &wanted : NULL, &before);

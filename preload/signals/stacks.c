@@ -13,6 +13,7 @@
 
 void stacks_keep_below(const void *top)
 {
+    top = (const void *)untagged(top);
     const char *const last = (const char *)top - 1;
     struct region_info region;
     if (!arena_contains(last) || !pager_query(last, &region) || (char *)region.start > last)

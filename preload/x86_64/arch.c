@@ -1,14 +1,5 @@
 #include "shim/arch.h"
 
-#include <string.h>
-#include <unwind.h>
-
-#include "guard/call.h"
-
-long cpu_plain_syscall(long number, const long args[6]) __attribute__((visibility("hidden")));
-extern const char cpu_plain_syscall_return[] __attribute__((visibility("hidden")));
-_Unwind_Reason_Code cpu_personality(int version, _Unwind_Action actions);
-
 __asm__(".pushsection .text\n"
         ".globl cpu_plain_syscall, cpu_plain_syscall_return, cpu_call_watched\n"
         ".hidden cpu_plain_syscall, cpu_plain_syscall_return, cpu_call_watched\n"
@@ -30,7 +21,7 @@ __asm__(".pushsection .text\n"
         ".type cpu_call_watched, @function\n"
         "cpu_call_watched:\n"
         ".cfi_startproc\n"
-        ".cfi_personality 0x1b, cpu_personality\n"
+        ".cfi_personality 0x1b, call_personality\n"
         "  sub $8, %rsp\n"
         ".cfi_adjust_cfa_offset 8\n"
         "  mov %rdi, %rax\n"
@@ -42,24 +33,6 @@ __asm__(".pushsection .text\n"
         ".cfi_endproc\n"
         ".size cpu_call_watched, .-cpu_call_watched\n"
         ".popsection\n");
-
-/* It calls nothing in the unwinder, so the library need not link one. Cancellation, which is a
- * forced unwind, is left to glibc's clean-up list. */
-__attribute__((used)) _Unwind_Reason_Code cpu_personality(int version, _Unwind_Action actions)
-{
-    if (version == 1 && (actions & _UA_CLEANUP_PHASE) && !(actions & _UA_FORCE_UNWIND))
-        call_unwinding();
-    return _URC_CONTINUE_UNWIND;
-}
-
-long cpu_marked_syscall(long number, const long args[6], int mark)
-{
-    long marked[6];
-    memcpy(marked, args, sizeof marked);
-    if (mark != MARK_NONE)
-        marked[mark] = (long)((uintptr_t)cpu_plain_syscall_return << 32 | (uint32_t)args[mark]);
-    return cpu_plain_syscall(number, marked);
-}
 
 /* glibc keeps it in the seventh word, mixed with the thread's pointer guard and rotated. */
 uintptr_t cpu_jump_stack_pointer(const struct __jmp_buf_tag *buffer)
@@ -108,9 +81,8 @@ void cpu_repeat_call(ucontext_t *context)
 
 bool cpu_trapped_at_cancellation_point(const ucontext_t *context)
 {
-    /* mov %r11, 8(%rsp); syscall; ret. Code on other pages may be unmapped or managed. */
+    /* mov %r11, 8(%rsp); syscall; ret */
     static const uint8_t code[] = {0x4c, 0x89, 0x5c, 0x24, 0x08, 0x0f, 0x05, 0xc3};
-    const uintptr_t start = (uintptr_t)context->uc_mcontext.gregs[REG_RIP] + 1 - sizeof code;
-    return !arena_contains((const void *)start) && start % PAGE_BYTES <= PAGE_BYTES - sizeof code &&
-           memcmp((const void *)start, code, sizeof code) == 0;
+    return code_is_at((uintptr_t)context->uc_mcontext.gregs[REG_RIP] + 1 - sizeof code, code,
+                      sizeof code);
 }

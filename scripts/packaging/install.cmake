@@ -41,9 +41,17 @@ set(CPACK_PACKAGE_CONTACT "The userswap developers")
 set(CPACK_PACKAGE_DESCRIPTION_SUMMARY ${summary})
 set(CPACK_PACKAGE_DESCRIPTION
   "Pages an unmodified program's memory to a file, without root or a swap device.")
+set(CPACK_SYSTEM_NAME Linux-${USERSWAP_PROCESSOR})
 set(CPACK_STRIP_FILES ON)
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION utils)
-set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+if(CMAKE_CROSSCOMPILING) # dpkg-shlibdeps knows only this machine's libraries
+  execute_process(COMMAND ${CMAKE_C_COMPILER} -E -dM -include features.h -x c /dev/null
+    OUTPUT_VARIABLE glibc_macros)
+  string(REGEX MATCH "__GLIBC_MINOR__ ([0-9]+)" glibc_minor "${glibc_macros}")
+  set(CPACK_DEBIAN_PACKAGE_DEPENDS "libc6 (>= 2.${CMAKE_MATCH_1})")
+else()
+  set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+endif()
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
 include(CPack)

@@ -37,14 +37,20 @@ static void retract(int signal, os_sigset pending_before)
         call(SYS_rt_sigtimedwait, (long)&set, 0, (long)&no_wait, sizeof set);
 }
 
+static bool gets_room(int fd)
+{
+    struct pollfd room = {.fd = fd, .events = POLLOUT};
+    struct timespec limit = {.tv_sec = 1};
+    return call(SYS_ppoll, (long)&room, 1, (long)&limit, 0) > 0;
+}
+
 static int write_all(int fd, const char *data, size_t size)
 {
     for (size_t done = 0; done < size;) {
-        struct pollfd room = {.fd = fd, .events = POLLOUT};
         const long n = call(SYS_write, fd, (long)(data + done), (long)(size - done), 0);
         if (n > 0)
             done += (size_t)n;
-        else if (n == -EAGAIN ? call(SYS_poll, (long)&room, 1, 1000, 0) <= 0 : n != -EINTR)
+        else if (n == -EAGAIN ? !gets_room(fd) : n != -EINTR)
             return n == 0 ? -EIO : (int)n;
     }
     return 0;

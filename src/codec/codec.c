@@ -5,7 +5,7 @@
 #include "codec/methods.h"
 #include "os/os.h"
 
-_Static_assert(PAGE_BYTES % CODEC_BLOCK_BYTES == 0, "a page is whole blocks");
+_Static_assert(PAGE_LEAST_BYTES % CODEC_BLOCK_BYTES == 0, "a page is whole blocks");
 _Static_assert(sizeof(struct codec_scratch) < 32768, "callers keep one for each thread");
 
 enum method {

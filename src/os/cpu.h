@@ -10,9 +10,41 @@
 
 #include "machine.h"
 
+/* PAGE_BITS and ADDRESS_BITS are the kernel's, and need not be constants. */
+#define PAGE_BYTES ((size_t)1 << PAGE_BITS)
+#define PAGE_LEAST_BYTES ((size_t)4096)
+#define PAGE_MOST_BYTES ((size_t)1 << PAGE_MOST_BITS)
+#define CHUNK_BITS 9 /* with the smallest pages, a chunk is the span of a huge one */
+#define CHUNK_PAGES (1U << CHUNK_BITS)
+#define CHUNK_BYTES (PAGE_BYTES << CHUNK_BITS)
+
+/* Every region lies in the arena. It starts at 9/16 of the address space: above the hints of V8 and
+ * Go, and below where executables load. A seccomp filter outlives exec, so on a given kernel these
+ * addresses must stay the same in every release. */
+#define ADDRESS_END ((uintptr_t)1 << ADDRESS_BITS)
+#define ARENA_START (ADDRESS_END / 16 * 9)
+#define ARENA_MOST_BYTES ((uintptr_t)1 << 43)
+#define ARENA_BYTES (ADDRESS_BITS > 47 ? ARENA_MOST_BYTES : ADDRESS_END / 16)
+#define ARENA_END (ARENA_START + ARENA_BYTES)
+
+/* The gate makes a system call and returns, at the start of a page that the filter lets through. */
+#define GATE_ADDRESS (ARENA_START - ((uintptr_t)1 << 32))
+#define GATE_RETURN_ADDRESS (GATE_ADDRESS + CPU_CALL_BYTES)
+
+/* The program's pointers may carry a tag, in bits that the processor ignores. */
+static inline uintptr_t untagged(const void *address)
+{
+    return (uintptr_t)address & ~CPU_TAG_MASK;
+}
+
+static inline uintptr_t arena_offset(const void *address)
+{
+    return untagged(address) - ARENA_START;
+}
+
 static inline bool arena_contains(const void *address)
 {
-    return (uintptr_t)address - ARENA_START < ARENA_BYTES;
+    return arena_offset(address) < ARENA_BYTES;
 }
 
 /* Whether something other than a copy of the library lies at the gate or in the arena. */
@@ -24,12 +56,17 @@ int cpu_open_gate(void);
 /* One system call. Returns its result or -errno, and leaves errno alone. */
 long cpu_syscall(long number, long a, long b, long c, long d, long e, long f);
 
-/* Thread-local variables lie below this address, and glibc's control block above. */
+/* Where cpu_syscall jumps to make the call: the gate, or a twin until that is mapped. */
+extern _Atomic uintptr_t cpu_syscall_target;
+
+/* Thread-local variables lie on one side of this address, and glibc's control block on the other.
+ */
 uintptr_t cpu_thread_pointer(void);
 
-/* Runs `entry`, which must not return, on a new thread whose thread pointer is `control`, a zeroed
- * page. *live_id holds the thread's id until it ends. Returns that id or -errno. */
-long cpu_start_thread(void (*entry)(void), void *stack_top, void *control, uint32_t *live_id);
+/* clone, for a thread that runs `entry`, which must not return. Its thread pointer is `control`,
+ * with zeros on both sides, and both of its ids go to *live_id. Returns the id or -errno. */
+long cpu_start_thread(long flags, void (*entry)(void), void *stack_top, void *control,
+                      uint32_t *live_id);
 
 /* ---- Signals ---- */
 
@@ -45,8 +82,12 @@ bool cpu_tells_access(const ucontext_t *context); /* if not, every access is giv
 /* Equal for two faults of one instruction that has made no progress in between. */
 uint64_t cpu_context_hash(const ucontext_t *context);
 
-/* Where a handler returns to: the kernel's sa_restorer. */
-void cpu_signal_return(void);
+/* A step of that hash. */
+static inline uint64_t hash_register(uint64_t hash, uint64_t value)
+{
+    hash = (hash ^ value) * 0x9e3779b97f4a7c15;
+    return hash ^ hash >> 32;
+}
 
 /* Calls function(argument) on the stack that ends at `top`. Unwinders can cross the switch. */
 void cpu_call_on_stack(void *top, void (*function)(void *), void *argument);

@@ -19,7 +19,7 @@ struct detours {
     struct detour {
         const struct own_fd *fd;
         int number;
-    } entries[(PAGE_BYTES - sizeof(size_t)) / sizeof(struct detour)];
+    } entries[(PAGE_LEAST_BYTES - sizeof(size_t)) / sizeof(struct detour)];
 };
 static _Thread_local struct detours *detours;
 

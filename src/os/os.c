@@ -27,6 +27,12 @@ void os_sleep_ns(uint64_t duration)
     os_call(SYS_nanosleep, &span);
 }
 
+long os_poll(struct pollfd *request)
+{
+    struct timespec no_wait = {0};
+    return os_call(SYS_ppoll, request, 1, &no_wait);
+}
+
 os_sigset (*_Atomic os_on_managed_stack)(void);
 
 os_sigset os_block_signals(void)

@@ -4,6 +4,7 @@
 #define USERSWAP_OS_OS_H
 
 #include <errno.h>
+#include <poll.h>
 
 #include "os/cpu.h"
 #include "os/kernel.h"
@@ -53,6 +54,9 @@ static inline uintptr_t align_up(uintptr_t value, uintptr_t unit)
 
 uint64_t os_now_ns(void); /* monotonic */
 void os_sleep_ns(uint64_t duration);
+
+/* Looks at one descriptor, without waiting. Returns 1, 0 or -errno. */
+long os_poll(struct pollfd *request);
 
 /* The kernel's signal set: bit n-1 for signal n. */
 typedef uint64_t os_sigset;

@@ -21,12 +21,26 @@ static _Noreturn void enter(void)
         cpu_syscall(SYS_exit, 0, 0, 0, 0, 0, 0);
 }
 
-/* From the bottom: a guard page, the stack, thread-local variables, the thread's control block. */
+/* The library's own variables and errno are all that such a thread uses. Only one side of the
+ * thread pointer has any. */
+static size_t reach(intptr_t direction)
+{
+    const intptr_t pointer = (intptr_t)cpu_thread_pointer();
+    const intptr_t farthest =
+        MAX(((intptr_t)&self - pointer) * direction, ((intptr_t)&errno - pointer) * direction);
+    return align_up(farthest > 0 ? (size_t)farthest + TLS_SLACK_BYTES : PAGE_LEAST_BYTES,
+                    PAGE_BYTES);
+}
+
+size_t thread_bytes_above(void)
+{
+    return reach(1);
+}
+
+/* From the bottom: a guard page, the stack, and what lies on each side of the thread pointer. */
 static int allocate(struct thread *thread)
 {
-    const uintptr_t lowest = MIN((uintptr_t)&self, (uintptr_t)&errno);
-    const size_t tls_bytes = align_up(cpu_thread_pointer() - lowest, PAGE_BYTES) + TLS_SLACK_BYTES;
-    const size_t bytes = PAGE_BYTES + STACK_BYTES + tls_bytes + PAGE_BYTES;
+    const size_t bytes = PAGE_BYTES + STACK_BYTES + reach(-1) + reach(1);
     char *const memory = os_alloc(bytes);
     if (!memory)
         return -ENOMEM;
@@ -45,11 +59,14 @@ int thread_start(struct thread *thread, void (*body)(void))
     const int error = thread->memory ? 0 : allocate(thread);
     if (error < 0)
         return error;
-    char *const control = thread->memory + thread->memory_bytes - PAGE_BYTES;
-    *(struct thread **)(control - (cpu_thread_pointer() - (uintptr_t)&self)) = thread;
+    char *const control = thread->memory + thread->memory_bytes - reach(1);
+    *(struct thread **)(control + (intptr_t)((uintptr_t)&self - cpu_thread_pointer())) = thread;
     thread->body = body;
     char *const stack_top = thread->memory + PAGE_BYTES + STACK_BYTES;
-    const long id = cpu_start_thread(enter, stack_top, control, (uint32_t *)&thread->live_id);
+    const long flags = CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD |
+                       CLONE_SYSVSEM | CLONE_SETTLS | CLONE_PARENT_SETTID | CLONE_CHILD_CLEARTID;
+    const long id =
+        cpu_start_thread(flags, enter, stack_top, control, (uint32_t *)&thread->live_id);
     thread->id = MAX(id, 0);
     return (int)MIN(id, 0);
 }

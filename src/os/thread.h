@@ -25,6 +25,9 @@ void thread_join(struct thread *thread);
 /* Frees its memory: once it has ended, or in a forked child, where it does not exist. */
 void thread_forget(struct thread *thread);
 
+/* How much of any thread's block the library needs, from the thread pointer up. */
+size_t thread_bytes_above(void);
+
 static inline bool thread_is_running(const struct thread *thread)
 {
     return thread->live_id != 0;

@@ -1,6 +1,8 @@
 /* The pager's start and end, and its settings. */
 #include "pager/pager.h"
 
+#include <sys/auxv.h>
+
 #include "base/config.h"
 #include "base/log.h"
 #include "budget/budget.h"
@@ -82,6 +84,11 @@ static void follow_allowance(uint64_t bytes)
 
 static int start(void)
 {
+    if (getauxval(AT_PAGESZ) != PAGE_BYTES) {
+        log_error("cannot start: pages of %lu bytes are not supported on " CPU_NAME,
+                  getauxval(AT_PAGESZ));
+        return -ENOTSUP;
+    }
     int error = cpu_open_gate();
     if (!error)
         error = barrier_watch_for_strays();

@@ -14,7 +14,7 @@
 /* The pages of the arena that a range touches. */
 static struct window clip(const void *address, size_t size)
 {
-    const uintptr_t start = (uintptr_t)address;
+    const uintptr_t start = untagged(address);
     const uintptr_t end = size > UINTPTR_MAX - start ? UINTPTR_MAX : start + size;
     if (size == 0 || end <= ARENA_START || start >= ARENA_END || !pager_started())
         return window_of(0, 0);
@@ -130,6 +130,5 @@ size_t pager_accessible(const void *address, size_t size, enum access access)
             break;
         }
     }
-    return page == range.start ? 0
-                               : MIN(size, (size_t)(page_address(page) - (const char *)address));
+    return page == range.start ? 0 : MIN(size, (uintptr_t)page_address(page) - untagged(address));
 }

@@ -19,7 +19,7 @@ size_t pager_block_size(const void *address, enum region_kind kind)
 
 bool pager_query(const void *address, struct region_info *info)
 {
-    if ((uintptr_t)address >= ARENA_END)
+    if (untagged(address) >= ARENA_END)
         return false;
     region_lock();
     const struct region *const region =

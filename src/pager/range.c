@@ -81,6 +81,10 @@ static int restyle(const struct region *region, page_t end, page_state from, pag
         if (!untouched)
             count = pages_claim_run(page, end);
         const page_state content = untouched ? 0 : *state_of(page) & PAGE_CONTENT;
+        /* The kernel tends the instruction cache only the first time that a page frame is made
+         * executable. So such a frame must never go back to a carrier, to be filled again. */
+        if (!CPU_FETCH_SEES_STORES && !untouched && (to & PROT_EXEC))
+            carrier_break_up(page);
         const int error = pages_change(page, count, from | content, to | content);
         if (!untouched) {
             pages_release(page, count, (error ? from : to) | content);

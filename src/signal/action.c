@@ -71,12 +71,13 @@ static int arm(int signal)
     const struct trap_action *const theirs = &trap_process()->actions[signal];
     if (theirs->plain == SIG_IGN && !trap_library.handlers[trap_index(signal)])
         return trap_kernel_action(signal, theirs, NULL);
-    const unsigned long shared = SA_RESTART | (signal == SIGSYS ? 0 : SA_ONSTACK);
+    const unsigned long shared =
+        SA_RESTART | SA_EXPOSE_TAGBITS | (signal == SIGSYS ? 0 : SA_ONSTACK);
     const struct trap_action ours = {
         .handler = trap_on_trap,
-        .flags = SA_SIGINFO | KERNEL_SA_RESTORER |
+        .flags = SA_SIGINFO | CPU_RESTORER_FLAG |
                  ((trap_is_function(theirs) ? theirs->flags : flags_without_handler()) & shared),
-        .restorer = cpu_signal_return,
+        .restorer = CPU_RESTORER,
         .mask = ~(os_sigset)0,
     };
     return trap_kernel_action(signal, &ours, NULL);

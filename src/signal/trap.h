@@ -15,7 +15,6 @@
 #define SIGNAL_BIT(signal) ((os_sigset)1 << ((signal)-1))
 #define TRAP_SIGNALS (SIGNAL_BIT(SIGSEGV) | SIGNAL_BIT(SIGBUS) | SIGNAL_BIT(SIGSYS))
 #define LAST_SIGNAL 64
-#define KERNEL_SA_RESTORER 0x04000000UL
 
 /* Starts with every signal blocked. Returns false if the signal is the program's business. It sees
  * only signals that the kernel raised (si_code > 0), and errno is restored after it.

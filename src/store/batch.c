@@ -69,7 +69,8 @@ static void sum_pages(struct store_batch *batch)
 
 static bool is_uniform(const word *words)
 {
-    for (const word *at = words; at < words + PAGE_BYTES / sizeof *words; at += 8) {
+    const word *const end = words + PAGE_BYTES / sizeof *words;
+    for (const word *at = words; at < end; at += 8) {
         word difference = 0;
         for (size_t i = 0; i < 8; i++)
             difference |= at[i] ^ *words;
@@ -203,7 +204,7 @@ static const struct store_record *record_ahead(const void *context, uint32_t dis
 static void fill_with_word(struct store_page page)
 {
     const word value = (word)page.record->sum << 32 | page.record->place;
-    for (size_t i = 0; i < PAGE_BYTES / sizeof value; i++)
+    for (size_t i = 0, count = PAGE_BYTES / sizeof value; i < count; i++)
         ((word *)page.data)[i] = value;
 }
 

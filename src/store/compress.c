@@ -9,18 +9,17 @@
 #include "store/costs.h"
 #include "store/pool.h"
 
-enum {
-    LARGEST_SIZE = PAGE_BYTES * 2 / 3, /* so that with its holes the file is no larger than raw */
-    LARGEST_SIZE_WITHOUT_DISK = PAGE_BYTES * 7 / 8,
-    LONGEST_GAP = 32 << 10, /* that costs less to read than another request */
-};
+#define LARGEST_SIZE                                                                               \
+    (PAGE_BYTES * 2 / 3) /* so that with its holes the file is no larger than raw */
+#define LARGEST_SIZE_WITHOUT_DISK (PAGE_BYTES * 7 / 8)
+#define LONGEST_GAP (32 << 10) /* that costs less to read than another request */
 
 struct workspace {
     char segment[SEGMENT_BYTES]; /* first, for direct I/O */
     uint32_t served;             /* how many of the coming pages are in it */
     bool has_read;
     struct workspace *next;
-    char compressed[PAGE_BYTES];
+    char compressed[PAGE_MOST_BYTES];
     struct codec_scratch scratch;
 };
 
@@ -61,12 +60,12 @@ bool compress_put(struct workspace **space, struct store_record *record, const v
 {
     if (!take(space))
         return false;
-    const uint32_t largest = costs_lack_disk() ? LARGEST_SIZE_WITHOUT_DISK : LARGEST_SIZE;
+    const size_t largest = costs_lack_disk() ? LARGEST_SIZE_WITHOUT_DISK : LARGEST_SIZE;
     const uint64_t start_ns = os_now_ns();
-    const uint32_t size =
-        codec_compress(page, (*space)->compressed,
-                       MIN(largest, RECORD_LARGEST_SIZE - RECORD_POOLED), &(*space)->scratch);
-    costs_note_compress(os_now_ns() - start_ns, size ? size : PAGE_BYTES);
+    const uint32_t size = codec_compress(
+        page, (*space)->compressed, (uint32_t)MIN(largest, RECORD_LARGEST_SIZE - RECORD_POOLED),
+        &(*space)->scratch);
+    costs_note_compress(os_now_ns() - start_ns, size ? size : (uint32_t)PAGE_BYTES);
     if (sample || size == 0 || !pool_put(record, (*space)->compressed, size))
         return false;
     stats->compressed_from_bytes += PAGE_BYTES;
@@ -103,7 +102,7 @@ int compress_get(struct workspace **space, const struct store_record *record, vo
     if (!take(space))
         return -ENOMEM;
     struct workspace *const own = *space;
-    slot_t slots[SEGMENT_SLOTS];
+    slot_t slots[SEGMENT_MOST_SLOTS];
     const char *data = own->compressed;
     if (own->served == 0 && pool_get(record, own->compressed, slots)) {
         stats->pool_loads++;
@@ -124,7 +123,7 @@ const char *compress_name(const struct store_record *record)
 {
     if (record_kind(record) != RECORD_PACKED)
         return "the pool of compressed pages";
-    slot_t slots[SEGMENT_SLOTS];
+    slot_t slots[SEGMENT_MOST_SLOTS];
     uint32_t index = 0;
     pool_get(record, NULL, slots);
     return slots_locate(*slots, &index)->name;

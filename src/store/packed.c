@@ -17,7 +17,7 @@ enum {
 };
 
 struct segment {
-    slot_t slots[SEGMENT_SLOTS]; /* all NO_SLOT in a spare entry */
+    slot_t slots[SEGMENT_MOST_SLOTS]; /* all NO_SLOT in a spare entry */
     uint64_t taken[MAP_WORDS];
     uint32_t granules; /* that are taken; in a spare entry, the next one */
 };
@@ -35,7 +35,8 @@ static struct {
     size_t from, to; /* the bytes that have changed */
     char *buffer;
     uint64_t taken[MAP_WORDS];
-    uint16_t first_fit[PAGE_BYTES / GRANULE_BYTES + 1]; /* no hole of each length lies before it */
+    uint16_t
+        first_fit[PAGE_MOST_BYTES / GRANULE_BYTES + 1]; /* no hole of each length lies before it */
 } open;
 
 static uint32_t granules_for(uint32_t size)
@@ -65,12 +66,12 @@ static int move(const slot_t *slots, size_t from, size_t to, char *buffer, bool 
     return error;
 }
 
-int packed_read(const slot_t slots[SEGMENT_SLOTS], size_t from, size_t to, char *buffer)
+int packed_read(const slot_t slots[SEGMENT_MOST_SLOTS], size_t from, size_t to, char *buffer)
 {
     return move(slots, from, to, buffer, false);
 }
 
-void packed_locate(uint32_t place, slot_t slots[SEGMENT_SLOTS])
+void packed_locate(uint32_t place, slot_t slots[SEGMENT_MOST_SLOTS])
 {
     memcpy(slots, segments[place / SEGMENT_GRANULES].slots, sizeof segments->slots);
 }

@@ -8,7 +8,8 @@
 #include "store/disk/slots.h"
 
 #define SEGMENT_BYTES ((size_t)256 << 10)
-#define SEGMENT_SLOTS (SEGMENT_BYTES / PAGE_BYTES)
+#define SEGMENT_SLOTS ((uint32_t)(SEGMENT_BYTES / PAGE_BYTES))
+#define SEGMENT_MOST_SLOTS (SEGMENT_BYTES / PAGE_LEAST_BYTES)
 #define GRANULE_BYTES 32 /* a place counts these, through all segments */
 #define SEGMENT_GRANULES (SEGMENT_BYTES / GRANULE_BYTES)
 
@@ -25,10 +26,10 @@ void packed_rest(void);
 void packed_release(uint32_t place, uint32_t size);
 
 /* The slots of a place's segment, which last as long as any page in it. */
-void packed_locate(uint32_t place, slot_t slots[SEGMENT_SLOTS]);
+void packed_locate(uint32_t place, slot_t slots[SEGMENT_MOST_SLOTS]);
 
 /* Reads the slots that hold a segment's bytes [from, to) to the same offsets of `buffer`. */
-int packed_read(const slot_t slots[SEGMENT_SLOTS], size_t from, size_t to, char *buffer);
+int packed_read(const slot_t slots[SEGMENT_MOST_SLOTS], size_t from, size_t to, char *buffer);
 
 uint64_t packed_slots(void);       /* in use */
 uint32_t packed_table_pages(void); /* of memory */

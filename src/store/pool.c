@@ -11,6 +11,8 @@
 #include "store/disk/swapfile.h"
 
 #define LARGEST_BYTES ((size_t)UINT32_MAX * sizeof(struct entry) / 2)
+/* To pack and to read with, and for the table to grow. */
+#define BUFFER_PAGES (2 * SEGMENT_SLOTS + 2)
 #define RETRY_NS 20000000 /* after packing has failed */
 
 enum {
@@ -18,8 +20,7 @@ enum {
     SLACK_ONE_IN = 32,    /* of its room, before any is given back */
     HEADROOM_ONE_IN = 16, /* of the allowance, for the next batch */
     MOST_HEADROOM = CHUNK_PAGES / 2,
-    BUFFER_PAGES = 2 * SEGMENT_SLOTS + 2, /* to pack and to read with, and for the table to grow */
-    MOST_MISFITS = 64,                    /* pages that packing passes over, to fill small holes */
+    MOST_MISFITS = 64, /* pages that packing passes over, to fill small holes */
 };
 
 /* Its data follows. A record's place counts in these. */
@@ -137,7 +138,7 @@ bool pool_put(struct store_record *record, const void *data, uint32_t size)
     return fits;
 }
 
-bool pool_get(const struct store_record *record, void *data, slot_t slots[SEGMENT_SLOTS])
+bool pool_get(const struct store_record *record, void *data, slot_t slots[SEGMENT_MOST_SLOTS])
 {
     lock_acquire(&lock);
     const bool pooled = record_kind(record) == RECORD_POOLED;

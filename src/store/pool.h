@@ -12,7 +12,7 @@
 bool pool_put(struct store_record *record, const void *data, uint32_t size);
 
 /* Copies a compressed page out. If it is packed by now, returns false with its segment's slots. */
-bool pool_get(const struct store_record *record, void *data, slot_t slots[SEGMENT_SLOTS]);
+bool pool_get(const struct store_record *record, void *data, slot_t slots[SEGMENT_MOST_SLOTS]);
 
 /* For compressed pages, pooled or packed. The first keeps the record's sum. */
 void pool_release(struct store_record *record);

@@ -1,7 +1,7 @@
 # The linked API, watched from outside.
 add_library(test_observe STATIC api/observe.c)
 target_link_libraries(test_observe PUBLIC test_support)
-foreach(name exact region map crash thread fallback swap_file)
+foreach(name exact region map crash thread fallback swap_file probe)
   test_program(api_${name} SOURCES api/${name}_test.c LINK static LIBRARIES test_observe)
 endforeach()
 test_program(api_process SOURCES api/process_test.c LINK internal LIBRARIES test_observe)
@@ -49,6 +49,11 @@ test_add(api.fast.swap_file COMMAND api_swap_file ${setting} CASES nothing_is_le
 test_add(api.fallback COMMAND api_fallback ${setting} QUIET
   CASES nothing_missing no_huge_pages no_proc_mem no_aio no_tmpfile no_fallocate no_direct_io
     no_kind_of_access)
+
+target_link_options(api_probe PRIVATE -Wl,--wrap=getauxval)
+test_add(api.probe COMMAND api_probe ENGINES none CASES unknown_page_size
+  STDERR "^userswap: cannot start: pages of 262144 bytes are not supported")
+test_add(api.probe COMMAND api_probe ENGINES none QUIET CASES engine_follows_write_protection)
 
 # The header, with only the flags that its callers are promised.
 function(header_test name source)

@@ -1,8 +1,10 @@
 /* Faults that are the program's own. */
+#include <elf.h>
 #include <setjmp.h>
 #include <signal.h>
 #include <sys/mman.h>
 #include <sys/ptrace.h>
+#include <sys/uio.h>
 #include <sys/user.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -38,11 +40,12 @@ static void check_dies_in_place(const uint8_t *wild, int expected)
     int status;
     siginfo_t last = {0};
     struct user_regs_struct registers = {0};
+    struct iovec room = {&registers, sizeof registers};
     uint64_t first_instruction = 0;
     while (waitpid(child, &status, 0) == child && WIFSTOPPED(status)) {
         CHECK_EQ(ptrace(PTRACE_GETSIGINFO, child, NULL, &last), 0);
-        CHECK_EQ(ptrace(PTRACE_GETREGS, child, NULL, &registers), 0);
-        first_instruction = first_instruction ? first_instruction : registers.rip;
+        CHECK_EQ(ptrace(PTRACE_GETREGSET, child, NT_PRSTATUS, &room), 0);
+        first_instruction = first_instruction ? first_instruction : registers.INSTRUCTION_POINTER;
         CHECK_EQ(ptrace(PTRACE_CONT, child, NULL, (long)WSTOPSIG(status)), 0);
     }
     if (WIFEXITED(status) && WEXITSTATUS(status) == EXIT_SKIP)
@@ -50,7 +53,7 @@ static void check_dies_in_place(const uint8_t *wild, int expected)
     CHECK(WIFSIGNALED(status));
     CHECK_EQ(WTERMSIG(status), expected);
     CHECK(last.si_code > 0 && last.si_addr == wild);
-    CHECK_EQ(registers.rip, first_instruction);
+    CHECK_EQ(registers.INSTRUCTION_POINTER, first_instruction);
 }
 
 static void dies_at_the_instruction(void)

@@ -8,11 +8,12 @@
 
 static void default_limit(void)
 {
-    uint8_t *region = alloc_pages(3000);
-    fill_pages(region, 0, 3000, 1);
-    CHECK_RESIDENT(region, 3000, 894, DEFAULT_LORM_PAGES);
+    const size_t pages = DEFAULT_LORM_PAGES + 894;
+    uint8_t *region = alloc_pages(pages);
+    fill_pages(region, 0, pages, 1);
+    CHECK_RESIDENT(region, pages, 894, DEFAULT_LORM_PAGES);
     CHECK_EQ(swap_pages(), 894);
-    check_pages(region, 0, 3000, 1);
+    check_pages(region, 0, pages, 1);
 }
 
 static void one_page_a_fault(void)

@@ -65,7 +65,7 @@ static void no_aio(void)
 static void no_tmpfile(void)
 {
     refuse_call_with(SYS_openat, 2, O_TMPFILE & ~O_DIRECTORY, EOPNOTSUPP);
-    refuse_call_with(SYS_open, 1, O_TMPFILE & ~O_DIRECTORY, EOPNOTSUPP);
+    refuse_call_with(OLD_CALL(open), 1, O_TMPFILE & ~O_DIRECTORY, EOPNOTSUPP);
     nothing_missing();
 }
 
@@ -78,7 +78,7 @@ static void no_fallocate(void)
 static void no_direct_io(void)
 {
     refuse_call_with(SYS_openat, 2, O_DIRECT, EINVAL);
-    refuse_call_with(SYS_open, 1, O_DIRECT, EINVAL);
+    refuse_call_with(OLD_CALL(open), 1, O_DIRECT, EINVAL);
     refuse_call_with(SYS_fcntl, 2, O_DIRECT, EINVAL);
     stream_and_scatter(128 * MIB / PAGE);
     CHECK_EQ(fcntl(swap_descriptor(), F_GETFL, 0) & O_DIRECT, 0);
@@ -92,7 +92,7 @@ static struct {
 
 static void forget_access(int signal, siginfo_t *info, void *context)
 {
-    ((ucontext_t *)context)->uc_mcontext.gregs[REG_ERR] = 0;
+    erase_kind_of_access(context);
     librarys.handler(signal, info, context);
 }
 

@@ -4,6 +4,7 @@
 #include <signal.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 #if !defined(_GNU_SOURCE) || _POSIX_C_SOURCE != 200809L
 #error "userswap.h must define the feature macros"
@@ -12,15 +13,16 @@
 int main(void)
 {
     unsigned char resident[2];
-    userswap_set_size(4096);
-    char *region = (char *)userswap_alloc(8192);
+    const size_t page = (size_t)getpagesize();
+    userswap_set_size(page);
+    char *region = (char *)userswap_alloc(2 * page);
     if (!region)
         return 1;
-    memset(region, 'x', 4096);
-    memset(region + 4096, 'y', 4096);
+    memset(region, 'x', page);
+    memset(region + page, 'y', page);
     /* mincore and memrchr are declared only if the macros took effect. */
-    int paged = mincore(region, 8192, resident) == 0 && !(resident[0] & 1);
-    int intact = memrchr(region, 'x', 4096) == region + 4095;
+    int paged = mincore(region, 2 * page, resident) == 0 && !(resident[0] & 1);
+    int intact = memrchr(region, 'x', page) == region + page - 1;
     userswap_free(region);
     return !(paged && intact);
 }

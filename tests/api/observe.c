@@ -97,7 +97,7 @@ size_t directory_entries(void)
 
 int make_file(const char *name, size_t size, uint64_t seed)
 {
-    uint8_t page[PAGE];
+    uint8_t page[LARGEST_PAGE];
     int fd = open(name, O_RDWR | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
     CHECK(fd >= 0);
     for (size_t at = 0; at < size; at += PAGE) {
@@ -117,7 +117,7 @@ size_t file_size(int fd)
 
 void check_file_pages(int fd, size_t first, size_t count, uint64_t seed)
 {
-    uint8_t copy[PAGE];
+    uint8_t copy[LARGEST_PAGE];
     for (size_t page = first; page < first + count; page++) {
         CHECK_EQ(pread(fd, copy, PAGE, (off_t)(page * PAGE)), PAGE);
         CHECK_FILLED(copy, PAGE, seed + page);

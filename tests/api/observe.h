@@ -5,7 +5,7 @@
 #include "support/support.h"
 #include "userswap.h"
 
-#define DEFAULT_LORM_PAGES 2106
+#define DEFAULT_LORM_PAGES ((8626176 + PAGE - 1) / PAGE) /* 2,106 of 4 KiB */
 
 uint8_t *alloc_pages(size_t count);
 void read_pages(const uint8_t *region, size_t first, size_t count);

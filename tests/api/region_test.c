@@ -146,11 +146,10 @@ static void instruction_spans_pages(void)
     const uint64_t value = 0x0123456789abcdef;
     uint8_t *source = region + PAGE - 3;
     uint8_t *target = region + 5 * PAGE - 5;
-    __asm__ volatile("movq %1, (%0)" : : "r"(source), "r"(value) : "memory");
+    store_word(source, value);
     CHECK_GE(current_stats().over_limit_bytes, PAGE);
     read_pages(region, 6, 2);
-    /* One instruction that needs four pages. */
-    __asm__ volatile("movsq" : "+S"(source), "+D"(target) : : "memory");
+    copy_word(target, source); /* four pages at once */
     read_pages(region, 6, 2);
     CHECK_RESIDENT(region, 8, 7, 1);
     CHECK_EQ(memcmp(region + 5 * PAGE - 5, &value, sizeof value), 0);

@@ -155,7 +155,7 @@ static void never_has_a_name(void)
     const int watcher = inotify_init1(IN_NONBLOCK);
     CHECK(watcher >= 0 && inotify_add_watch(watcher, ".", IN_CREATE) >= 0);
     check_pages(swap_out(1), 0, PAGES, 1);
-    char events[PAGE];
+    char events[4 * KIB];
     CHECK_EQ(read(watcher, events, sizeof events), -1);
 }
 

@@ -81,10 +81,8 @@ static void *store_across_pages(void *argument)
     size_t number = *(size_t *)argument;
     for (uint64_t value = 1; value <= 100; value++) {
         uint8_t *place = region + (number * 4 + value % 2 * 2 + 1) * PAGE - 3;
-        uint64_t found;
-        __asm__ volatile("movq %1, (%0)" : : "r"(place), "r"(value) : "memory");
-        __asm__ volatile("movq (%1), %0" : "=r"(found) : "r"(place) : "memory");
-        CHECK_EQ(found, value);
+        store_word(place, value);
+        CHECK_EQ(load_word(place), value);
     }
     return NULL;
 }

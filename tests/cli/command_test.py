@@ -171,13 +171,15 @@ def refusals() -> None:
         (make_program("script", f"#!{static} -x\n".encode()), "statically linked"),
         (make_program("via-env", f"#!/usr/bin/env {static}\n".encode()), "statically linked"),
         (make_program("suid", true, 0o4755), "set-uid"),
-        (make_program("arm", true[:18] + struct.pack("<H", 183) + true[20:]), "architecture"),
+        (make_program("riscv", true[:18] + struct.pack("<H", 243) + true[20:]), "architecture"),
         (make_program("i386", true[:4] + b"\1" + true[5:]), "architecture"),
-        (make_program("musl", true.replace(b"ld-linux-x86-64", b"ld-musl-x86_64_")), "C library"),
+        (make_program("musl", true.replace(b"ld-linux-", b"ld-musl--")), "C library"),
         (make_program("cut", true[:100]), "damaged"),
     ]:
         expect(why, userswap("run", program, status=125).stderr)
-    userswap("run", "/lib64/ld-linux-x86-64.so.2", make_program("fine", true))
+    loader = re.search(rb"/[\w/]+/ld-linux-[-\w.]+", true)
+    assert loader
+    userswap("run", loader[0].decode(), make_program("fine", true))
 
 
 def awkward_place() -> None:

@@ -27,4 +27,4 @@ newer=(free_sized free_aligned_sized pidfd_spawn pidfd_spawnp _Fork close_range 
 
 readelf -d "$shared" >dynamic
 grep -q 'SONAME.*\[libuserswap\.so\.0\]' dynamic
-awk '/NEEDED/ && !/\[(libc|libdl|libpthread|librt|libanl|ld-linux-x86-64)\.so/' dynamic | diff /dev/null -
+awk '/NEEDED/ && !/\[(libc|libdl|libpthread|librt|libanl|ld-linux-[-a-z0-9]+)\.so/' dynamic | diff /dev/null -

@@ -10,11 +10,14 @@
 #include "support/support.h"
 
 #define MAX_PAGES 2000
-#define CAPACITY (PAGE_BYTES * 3 / 4) /* a page that needs more counts as stored whole */
+#define CAPACITY                                                                                   \
+    ((uint32_t)PAGE_BYTES * 3 / 4) /* a page that needs more counts as stored whole                \
+                                    */
 #define ROUNDS 15
 
-static _Alignas(PAGE_BYTES) uint8_t pages[MAX_PAGES][PAGE_BYTES], expanded[PAGE_BYTES];
-static uint8_t packed[MAX_PAGES * PAGE_BYTES];
+static _Alignas(PAGE_MOST_BYTES) uint8_t pages[MAX_PAGES * PAGE_MOST_BYTES],
+    expanded[PAGE_MOST_BYTES];
+static uint8_t packed[MAX_PAGES * PAGE_MOST_BYTES];
 static size_t sizes[MAX_PAGES];
 static struct codec_scratch scratch;
 
@@ -55,7 +58,7 @@ enum contender {
 static size_t compress(enum contender contender, const void *page, void *out)
 {
     if (contender == LZ4)
-        return (size_t)lz4_compress(page, out, PAGE_BYTES, CAPACITY);
+        return (size_t)lz4_compress(page, out, (int)PAGE_BYTES, (int)CAPACITY);
     if (contender == ZSTD) {
         const size_t size = zstd_compress(zstd_compressor, out, PAGE_BYTES, page, PAGE_BYTES, 1);
         return size <= CAPACITY ? size : 0;
@@ -66,7 +69,7 @@ static size_t compress(enum contender contender, const void *page, void *out)
 static bool expand(enum contender contender, const void *in, size_t size)
 {
     if (contender == LZ4)
-        return lz4_expand(in, expanded, (int)size, PAGE_BYTES) == PAGE_BYTES;
+        return lz4_expand(in, expanded, (int)size, (int)PAGE_BYTES) == (int)PAGE_BYTES;
     if (contender == ZSTD)
         return zstd_expand(zstd_expander, expanded, PAGE_BYTES, in, size) == PAGE_BYTES;
     return codec_expand(in, (uint32_t)size, expanded, &scratch);
@@ -84,7 +87,7 @@ static size_t expand_all(enum contender contender, size_t count, bool compare)
         if (!sizes[i])
             continue;
         CHECK(expand(contender, packed + at, sizes[i]));
-        CHECK(!compare || memcmp(expanded, pages[i], PAGE_BYTES) == 0);
+        CHECK(!compare || memcmp(expanded, pages + i * PAGE_BYTES, PAGE_BYTES) == 0);
         done++;
     }
     return done;
@@ -96,7 +99,7 @@ static struct result measure(enum contender contender, size_t count)
     size_t stored = 0;
     const double start = seconds_now();
     for (size_t i = 0, at = 0; i < count; at += sizes[i++]) {
-        sizes[i] = compress(contender, pages[i], packed + at);
+        sizes[i] = compress(contender, pages + i * PAGE_BYTES, packed + at);
         stored += sizes[i] ? sizes[i] : PAGE_BYTES;
     }
     const double middle = seconds_now();
@@ -170,7 +173,7 @@ int main(int argc, char **argv)
     for (enum contender contender = 0; contender < CONTENDERS; contender++)
         mean[contender].ratio = 1 / mean[contender].ratio;
     print_row("all together", mean);
-    fill(pages, sizeof pages, 1);
+    fill(pages, MAX_PAGES * PAGE_BYTES, 1);
     run_row("random bytes", MAX_PAGES, results);
     return 0;
 }

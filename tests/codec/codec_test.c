@@ -11,7 +11,7 @@
 #include "os/os.h"
 #include "support/support.h"
 
-#define ROOM (2 * PAGE_BYTES) /* enough for any page */
+#define ROOM (2 * (uint32_t)PAGE_BYTES) /* enough for any page */
 
 static uint64_t seed;
 static uint8_t *page, *expanded, *packed, *fenced;
@@ -181,7 +181,7 @@ static void refuses_every_wrong_size(void)
 /* What damaged input gives may not depend on what was in `scratch`, such as another page. */
 static void check_damaged(uint32_t size)
 {
-    static _Alignas(PAGE_BYTES) uint8_t again[PAGE_BYTES];
+    static _Alignas(PAGE_MOST_BYTES) uint8_t again[PAGE_MOST_BYTES];
     const bool accepted = expand(size);
     memset(scratch, (int)(random_next(&seed) % 2 * 0xff), sizeof *scratch);
     CHECK_EQ(codec_expand(packed, size, again, scratch), accepted);

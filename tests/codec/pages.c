@@ -85,7 +85,7 @@ static void make_extremes(uint64_t *words, uint64_t *seed)
 
 static void make_spliced(uint8_t *bytes, uint64_t *seed)
 {
-    static uint64_t other[WORDS];
+    static uint64_t other[PAGE_MOST_BYTES / sizeof(uint64_t)];
     make_page(bytes, (enum page_kind)below(KIND_SPLICED, seed), seed);
     make_page(other, (enum page_kind)below(KIND_SPLICED, seed), seed);
     memcpy(bytes, other, below(PAGE_BYTES, seed));

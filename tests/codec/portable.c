@@ -9,7 +9,6 @@ void use_portable_codec(bool portable)
     vector_is_hidden = portable;
 }
 
-#ifdef __x86_64__
 const struct squeezer *__real_cpu_squeezer(void);
 const struct squeezer *__wrap_cpu_squeezer(void);
 
@@ -17,4 +16,3 @@ const struct squeezer *__wrap_cpu_squeezer(void)
 {
     return vector_is_hidden ? NULL : __real_cpu_squeezer();
 }
-#endif

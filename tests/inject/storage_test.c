@@ -76,7 +76,7 @@ static void outlast(void (*obstruct)(bool on), const char *cause)
 
 static void fill_the_disk(bool on)
 {
-    static const char block[PAGE];
+    static const char block[LARGEST_PAGE];
     if (!on) {
         CHECK_EQ(unlink("filler"), 0);
         return;
@@ -213,7 +213,7 @@ static void altered_in_a_huge_frame(void)
 
 static void copy_a_page(int swap)
 {
-    uint8_t page[PAGE];
+    uint8_t page[LARGEST_PAGE];
     CHECK_EQ(pread(swap, page, PAGE, 7 * PAGE), PAGE);
     CHECK_EQ(pwrite(swap, page, PAGE, 100 * PAGE), PAGE);
 }

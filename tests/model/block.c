@@ -73,7 +73,7 @@ void block_compare_all(const struct actor *actor, struct block *block)
 
 void block_compare_file(const struct actor *actor, struct block *block)
 {
-    uint8_t piece[16 * PAGE];
+    uint8_t piece[64 * KIB];
     for (size_t at = 0; at < block->size; at += sizeof piece) {
         size_t size = block->size - at < sizeof piece ? block->size - at : sizeof piece;
         CHECK_EQ(pread(block->fd, piece, size, (off_t)at), size);

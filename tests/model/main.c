@@ -6,14 +6,6 @@
 
 #include "model/model.h"
 
-static const struct profile profiles[] = {
-    {"tiny", PAGE, 24 * PAGE, 40 * PAGE, 8, false},
-    {"small", 64 * PAGE, 2 * MIB, 768 * KIB, 96, false},
-    {"pool", 3 * MIB / 2, 5 * MIB, 3 * MIB, 512, false},           /* compression needs 2 MiB */
-    {"large", 17 * MIB, 32 * MIB, MAX_BLOCK, SHARED_PAGES, false}, /* enough for huge frames */
-    {"lending", 4 * MIB, 32 * MIB, 8 * MIB, SHARED_PAGES, true},
-};
-
 const struct profile *profile;
 uint64_t *shared_words;
 
@@ -73,6 +65,16 @@ static void check_at_rest(size_t count)
 
 int main(int argc, char **argv)
 {
+    const struct profile profiles[] = {
+        {"tiny", PAGE, 24 * PAGE, 40 * PAGE, 8, false},
+        {"small", 256 * KIB, 2 * MIB, 768 * KIB, 384 * KIB / PAGE, false},
+        {"pool", 3 * MIB / 2, 5 * MIB, 3 * MIB, 2 * MIB / PAGE,
+         false}, /* compression needs 2 MiB */
+        {"large", 17 * MIB, 32 * MIB, MAX_BLOCK, 8 * MIB / PAGE,
+         false}, /* enough for huge frames */
+        {"lending", 4 * MIB, 32 * MIB, 8 * MIB, 8 * MIB / PAGE, true},
+    };
+
     for (size_t i = 0; argc == 2 && i < sizeof profiles / sizeof *profiles; i++)
         if (strcmp(argv[1], profiles[i].name) == 0)
             profile = &profiles[i];

@@ -126,7 +126,7 @@ static void small_lorm_is_held(void)
 
 static void pool_follows_the_lorm(void)
 {
-    static const size_t lorms[] = {4 * MIB, MIB, 3 * MIB, 16 * PAGE, 24 * MIB, 2 * MIB};
+    const size_t lorms[] = {4 * MIB, MIB, 3 * MIB, 16 * PAGE, 24 * MIB, 2 * MIB};
     start(3 * LORM, BYTES, COMPRESSIBLE);
     for (size_t i = 0; i < COUNT_OF(lorms); i++) {
         userswap_set_size(lorms[i]);

@@ -69,7 +69,7 @@ static void system_calls_reach_it(void)
 {
     start_lending();
     const size_t first = lent_chunk(), second = lent_chunk();
-    uint8_t expected[3 * PAGE];
+    uint8_t expected[12 * KIB];
     int ends[2];
     memcpy(expected, table + first * PAGE, sizeof expected);
     CHECK_EQ(pipe(ends), 0);

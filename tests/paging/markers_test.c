@@ -20,7 +20,7 @@ static void start(size_t lorm_pages, size_t pages)
 
 static size_t resident_runs(void)
 {
-    static uint8_t flags[256 * MIB / PAGE];
+    static uint8_t flags[256 * MIB / (4 * KIB)];
     CHECK_EQ(mincore(table, table_pages * PAGE, flags), 0);
     size_t runs = 0;
     for (size_t page = 1; page < table_pages; page++)

@@ -3,7 +3,7 @@
 #include <pthread.h>
 #include <unistd.h>
 
-#define MOST_PAGES (256 * MIB / PAGE)
+#define MOST_PAGES (256 * MIB / (4 * KIB))
 
 uint8_t *table;
 size_t table_pages;

@@ -25,7 +25,9 @@ test_add(own COMMAND own_test ${paged} QUIET
 
 include(CheckCSourceRuns)
 set(CMAKE_REQUIRED_FLAGS -fsanitize=thread)
-check_c_source_runs("int main(void) { return 0; }" HAS_THREAD_SANITIZER)
+if(NOT CMAKE_CROSSCOMPILING)
+  check_c_source_runs("int main(void) { return 0; }" HAS_THREAD_SANITIZER)
+endif()
 unset(CMAKE_REQUIRED_FLAGS)
 if(HAS_THREAD_SANITIZER)
   test_program(race_test SOURCES preload/escape/race_test.c)

@@ -60,7 +60,8 @@ static void every_form(void)
 static void system_calls(void)
 {
     prepare();
-    diverge((pid_t)syscall(SYS_fork));
+    if (OLD_CALL(fork) >= 0)
+        diverge((pid_t)syscall(OLD_CALL(fork)));
     pid_t none = 0;
     pid_t *const id = EVICTED(none);
     const pid_t child = (pid_t)syscall(SYS_clone, SIGCHLD | CLONE_PARENT_SETTID, 0, id, 0, 0);

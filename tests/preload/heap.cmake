@@ -38,7 +38,7 @@ if(CMAKE_CXX_COMPILER)
   add_executable(new_test preload/new_test.cpp)
   target_compile_features(new_test PRIVATE cxx_std_17)
   target_compile_options(new_test PRIVATE -Wall -Wextra)
-  target_include_directories(new_test PRIVATE ${PROJECT_SOURCE_DIR}/tests)
+  target_include_directories(new_test PRIVATE ${test_includes})
   # By its file, since the target would bring C's warning flags along.
   target_link_libraries(new_test PRIVATE $<TARGET_FILE:test_support> Threads::Threads)
   add_dependencies(new_test test_support launch)

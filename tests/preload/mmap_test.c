@@ -111,9 +111,8 @@ static void protection(void)
 
 static void executable(void)
 {
-    static const unsigned char return_42[] = {0xb8, 42, 0, 0, 0, 0xc3};
     memory = swapped_out_mapping(MIB);
-    memcpy(memory, return_42, sizeof return_42);
+    write_function(memory, 42);
     for (int prot = PROT_EXEC; prot <= (PROT_EXEC | READ_WRITE); prot++) {
         CHECK_EQ(mprotect(memory, MIB, prot), 0);
         evict(memory, MIB);

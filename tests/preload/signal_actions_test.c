@@ -1,4 +1,5 @@
 /* The program's handlers and crashes. */
+#include <fcntl.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
 #include <setjmp.h>
@@ -130,7 +131,7 @@ static void own_faults(void)
 static void answer_call(int signal, siginfo_t *info, void *context)
 {
     record(signal, info, context);
-    ((ucontext_t *)context)->uc_mcontext.gregs[REG_RAX] = 1234;
+    set_call_result(context, 1234);
 }
 
 static void own_filter(void)
@@ -214,17 +215,12 @@ static char *absent_path;
 static void make_trapped_call(int signal, siginfo_t *info, void *context)
 {
     (void)signal, (void)info, (void)context;
-    long result = SYS_access;
-    __asm__ volatile("syscall"
-                     : "+a"(result)
-                     : "D"(absent_path), "S"(F_OK)
-                     : "rcx", "r11", "memory");
-    calls = result == 0;
+    calls = bare_syscall(SYS_faccessat, AT_FDCWD, (long)absent_path, F_OK, 0, 0, 0) == 0;
 }
 
 static void call_on_small_stack(void)
 {
-    static char block[16 * PAGE];
+    static char block[16 * LARGEST_PAGE];
     const size_t frame = getauxval(AT_MINSIGSTKSZ) ? getauxval(AT_MINSIGSTKSZ) : PAGE;
     fill(block, PAGE, 3);
     alternate =

@@ -212,17 +212,6 @@ static void never_called(int signal)
     FAIL("signal %d", signal);
 }
 
-/* Reads `byte` with the stack pointer at `top`. */
-static char read_on_stack(const char *top, const char *byte)
-{
-    char value = 0;
-    __asm__ volatile("xchg %1, %%rsp; movb (%2), %0; xchg %1, %%rsp"
-                     : "=&q"(value), "+&r"(top)
-                     : "r"(byte)
-                     : "memory");
-    return value;
-}
-
 /* As Erlang does: its stacks have no room for a frame, so every handler asks for another. */
 static void own_stack_switch(void)
 {

@@ -307,9 +307,9 @@ static void threads_in_calls(void)
 /* The data arrives by a system call, and one thread forks now and then. */
 static void *open_and_fill(void *argument)
 {
-    const size_t piece = 4 * PAGE, size = TOTAL / OPENERS;
+    const size_t piece = PAGE > 16 * KIB ? PAGE : 16 * KIB, size = TOTAL / OPENERS;
     char *const own = reserve(size);
-    char source[4 * PAGE];
+    char source[64 * KIB];
     int ends[2];
     CHECK_EQ(pipe(ends), 0);
     for (size_t at = 0; at < size; at += piece) {
@@ -369,7 +369,7 @@ static void after_exec(void)
     int ends[2];
     reserved = reserve(GIB);
     fill(open_part(0), STEP, 1);
-    CHECK(pipe(ends) == 0 && write(ends[1], reserved, PAGE) == PAGE);
+    CHECK(pipe(ends) == 0 && write(ends[1], reserved, PAGE) == (ssize_t)PAGE);
     go_on_with_reservation();
 }
 

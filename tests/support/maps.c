@@ -27,7 +27,7 @@ static void count_line(struct census *census, char *line, uintptr_t start, uintp
 static struct census take_census(const void *start, size_t size)
 {
     struct census census = {0};
-    char text[4 * PAGE];
+    char text[16 * KIB];
     const int fd = open("/proc/self/maps", O_RDONLY | O_CLOEXEC);
     CHECK(fd >= 0);
     size_t kept = 0;

@@ -1,6 +1,8 @@
 /* Seccomp filters that stand in for older kernels, containers and poorer file systems. */
+#include <fcntl.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
+#include <sys/ioctl.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -56,4 +58,16 @@ bool has_markers(void)
 {
     return syscall(SYS_madvise, 0, 0, ADVICE_INSTALL_MARKERS) ==
            0; /* no pages: only the advice is judged */
+}
+
+bool has_userfaultfd(void)
+{
+    const int fd = (int)syscall(SYS_userfaultfd, O_CLOEXEC | UFFD_USER_MODE_ONLY);
+    void *const page = mmap(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    struct uffdio_api api = {.api = UFFD_API};
+    struct uffdio_register request = {{(uintptr_t)page, PAGE}, .mode = UFFDIO_REGISTER_MODE_WP};
+    const bool works =
+        ioctl(fd, UFFDIO_API, &api) == 0 && ioctl(fd, UFFDIO_REGISTER, &request) == 0;
+    CHECK(munmap(page, PAGE) == 0 && (fd < 0 || close(fd) == 0));
+    return works;
 }

@@ -137,7 +137,7 @@ void check_filled_at(const char *file, int line, const void *start, size_t size,
 
 void check_zero_at(const char *file, int line, const void *start, size_t size)
 {
-    static const uint8_t zeros[PAGE];
+    static const uint8_t zeros[LARGEST_PAGE];
     for (size_t at = 0; at < size; at += PAGE)
         if (memcmp((const uint8_t *)start + at, zeros, size - at < PAGE ? size - at : PAGE) != 0)
             fail_at(file, line, "page %zu from %p is not zero", at / PAGE, start);

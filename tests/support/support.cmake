@@ -1,6 +1,6 @@
 # The launcher itself: it must be able to fail a test, or every other result means nothing.
 function(launch_must_fail name)
-  add_test(NAME launch.${name} COMMAND launch ${ARGN})
+  add_test(NAME launch.${name} COMMAND $<TARGET_FILE:launch> ${ARGN})
   set_tests_properties(launch.${name} PROPERTIES WILL_FAIL TRUE TIMEOUT 30)
 endfunction()
 launch_must_fail(wrong_status --exit 3 -- true)

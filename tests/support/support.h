@@ -21,11 +21,12 @@
 #include <sys/types.h>
 
 #include "../../src/os/kernel.h"
+#include "facts.h"
+#include "support/processor.h"
 
 #define KIB ((size_t)1 << 10)
 #define MIB ((size_t)1 << 20)
 #define GIB ((size_t)1 << 30)
-#define PAGE ((size_t)4096)
 #define EXIT_SKIP 77
 
 /* glibc has these from 2.34, and the library always. With neither, they are NULL. */
@@ -161,5 +162,8 @@ void refuse_like_docker(void);
 #define ADVICE_REMOVE_MARKERS 103
 void refuse_markers(void);
 bool has_markers(void);
+
+/* Whether there is a userfaultfd to be had, and one that can catch writes. */
+bool has_userfaultfd(void);
 
 #endif

@@ -1,8 +1,9 @@
 # The system's own list of calls, as rows for guard_table_test.
 execute_process(COMMAND ${CMAKE_C_COMPILER} -E -dM -include asm/unistd.h -x c /dev/null
   OUTPUT_VARIABLE guard_macros)
-string(REGEX MATCHALL "__NR_[a-z0-9_]+ [0-9]+" guard_calls "${guard_macros}")
-list(TRANSFORM guard_calls REPLACE "__NR_([a-z0-9_]+) ([0-9]+)" "{\\2, \"\\1\"},")
+string(REGEX MATCHALL "define __NR_[a-z0-9_]+" guard_calls "${guard_macros}")
+list(FILTER guard_calls EXCLUDE REGEX "__NR_(syscalls|arch_specific_syscall)$") # bounds, not calls
+list(TRANSFORM guard_calls REPLACE "define __NR_([a-z0-9_]+)" "{__NR_\\1, \"\\1\"},")
 list(JOIN guard_calls "\n" guard_calls)
 file(GENERATE OUTPUT ${CMAKE_CURRENT_BINARY_DIR}/guard/system_calls.def CONTENT "${guard_calls}\n")
 

@@ -7,6 +7,7 @@
 #include "guard/filter.h"
 #include "guard/systable.h"
 #include "os/os.h"
+#include "shim/arch.h"
 #include "support/support.h"
 
 struct named_call {
@@ -19,17 +20,17 @@ static const struct named_call system_calls[] = {
 };
 
 static const struct named_call covered[] = {
-#define CALL(number, name, ...) {number, #name},
+#define CALL(name, ...) {__NR_##name, #name},
 #define WHEN CALL
 #define LIBC CALL
-#include "systable.def"
+#include "guard/systable.def"
 };
 
 static const struct {
     const char *reason, *names;
 } exclusions[] = {
 #define EXCLUDED(reason, names) {reason, " " names " "},
-#include "excluded.def"
+#include "guard/excluded.def"
 };
 
 static void every_call_is_covered_or_excluded(void)
@@ -58,8 +59,11 @@ static void rows_are_sound(void)
     for (size_t i = 0; i < systable_size; i++) {
         const struct call_row *const row = &systable_rows[i];
         CHECK_LE(row->number, FIRST_UNKNOWN_CALL - 1);
-        if (i > 0 && row[-1].number >= row->number) /* a row that always applies comes last */
-            CHECK(row[-1].number == row->number && row[-1].when.mask != 0);
+        /* A call's rows adjoin, and one that always applies comes last. */
+        for (const struct call_row *earlier = systable_rows; earlier < row; earlier++) {
+            if (earlier->number == row->number)
+                CHECK(row[-1].number == row->number && earlier->when.mask != 0);
+        }
         if (systable_pointers(row) & 1U << 5)
             CHECK(row->flags & WIDE_LAST);
         if ((row->flags & WIDE_LAST) && (systable_pointers(row) & 1))
@@ -133,9 +137,11 @@ static void check_ways_out(const struct seccomp_data *call, bool trapped)
 
 static void check_call(int number, struct selector when)
 {
-    const uintptr_t edges[] = {ARENA_START - 1, ARENA_START, ARENA_END - 1, ARENA_END};
+    const uintptr_t edges[] = {
+        ARENA_START - 1,         ARENA_START, ARENA_END - 1, ARENA_END, ARENA_START | CPU_TAG_MASK,
+        ARENA_END | CPU_TAG_MASK};
     for (size_t i = 0; i < 6 * COUNT_OF(edges); i++) {
-        struct seccomp_data data = {number, AUDIT_ARCH_X86_64, 0x7f0012345678, {9, 9, 9, 9, 9, 9}};
+        struct seccomp_data data = {number, CPU_AUDIT_ARCH, 0x7f0012345678, {9, 9, 9, 9, 9, 9}};
         data.args[when.arg] = when.value;
         data.args[i % 6] = edges[i / 6];
         const uint32_t verdict = run_filter(&data);

@@ -87,7 +87,8 @@ static void frozen_while_a_child_lives(void)
     CHECK(slots_assign(slots, 10, SLOTS_IN_PLACE) == 0 && pipe(ends) == 0);
     slots_before_fork();
     fd_before_fork();
-    const pid_t child = (pid_t)syscall(SYS_fork); /* without the pager's own handlers */
+    const pid_t child =
+        (pid_t)syscall(SYS_clone, SIGCHLD, 0, 0, 0, 0); /* without the pager's own handlers */
     fd_after_fork(child == 0);
     slots_after_fork(child == 0);
     /* The child's lease ends as it gives up the last inherited slot, so the parent goes first. */
@@ -105,15 +106,15 @@ static void frozen_while_a_child_lives(void)
 
 static void checksums_agree(void)
 {
-    static _Alignas(4096) uint8_t pages[19][PAGE]; /* not a multiple of any group size */
-    uint32_t sums[COUNT_OF(pages)];
+    uint32_t sums[19]; /* not a multiple of any group size */
+    static _Alignas(4096) uint8_t pages[COUNT_OF(sums) * LARGEST_PAGE];
     CHECK_EQ(cpu_checksum_portable("123456789", 9), 0xe3069283); /* CRC32C's check value */
     fill(pages, sizeof pages, 1);
     for (enum checksum_method method = CHECKSUM_PORTABLE; method <= cpu_checksum_best(); method++) {
         memset(sums, 0, sizeof sums);
-        cpu_checksum_by(method, pages, COUNT_OF(pages), sums);
-        for (size_t i = 0; i < COUNT_OF(pages); i++)
-            CHECK_EQ(sums[i], cpu_checksum_portable(pages[i], PAGE));
+        cpu_checksum_by(method, pages, COUNT_OF(sums), sums);
+        for (size_t i = 0; i < COUNT_OF(sums); i++)
+            CHECK_EQ(sums[i], cpu_checksum_portable(pages + i * PAGE, PAGE));
     }
 }
 

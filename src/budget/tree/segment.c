@@ -13,12 +13,19 @@ enum {
     ABANDONED_SECONDS = 10,
 };
 
+static time_t seconds_since(time_t then)
+{
+    struct timespec now = {0};
+    os_call(SYS_clock_gettime, CLOCK_REALTIME, &now);
+    return now.tv_sec - then;
+}
+
 static bool is_abandoned(const struct shmid_ds *state)
 {
     const uint32_t key_index = (uint32_t)state->shm_perm.__key - KEY_BASE;
     return key_index < KEY_COUNT && state->shm_nattch == 0 &&
            (state->shm_perm.mode & 0777) == MODE && state->shm_perm.uid == os_call(SYS_geteuid) &&
-           os_call(SYS_time, NULL) - state->shm_ctime > ABANDONED_SECONDS &&
+           seconds_since(state->shm_ctime) > ABANDONED_SECONDS &&
            os_call(SYS_kill, state->shm_cpid, 0) == -ESRCH;
 }
 

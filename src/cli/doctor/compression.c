@@ -36,8 +36,8 @@ static void fill_like_a_heap(uint64_t *page)
  * page came back. */
 static bool measure(struct codec_figures *figures)
 {
-    static _Alignas(PAGE_BYTES) uint64_t page[PAGE_BYTES / sizeof(uint64_t)], copy[COUNT_OF(page)];
-    static char code[PAGE_BYTES];
+    static _Alignas(PAGE_MOST_BYTES) uint64_t page[PAGE_MOST_BYTES / 8], copy[COUNT_OF(page)];
+    static char code[PAGE_MOST_BYTES];
     static struct codec_scratch scratch;
     fill_like_a_heap(page);
     figures->compress_ns = figures->expand_ns = UINT64_MAX;
@@ -52,7 +52,7 @@ static bool measure(struct codec_figures *figures)
         figures->expand_ns = MIN(figures->expand_ns, end_ns - middle_ns);
         figures->ratio = (double)PAGE_BYTES / size;
     }
-    return memcmp(page, copy, sizeof page) == 0;
+    return memcmp(page, copy, PAGE_BYTES) == 0;
 }
 
 static const char *verdict(const struct codec_figures *codec, const struct disk_findings *disk)

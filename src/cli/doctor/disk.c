@@ -13,8 +13,8 @@
 #include "os/os.h"
 #include "store/disk/swapfile.h"
 
-#define TEST_CHUNKS 16
-#define TEST_BYTES (TEST_CHUNKS * CHUNK_BYTES)
+#define RUN_BYTES ((size_t)2 << 20)
+#define TEST_BYTES (16 * RUN_BYTES)
 #define RANDOM_READS 64
 #define AMPLE_ROOM ((uint64_t)1 << 30)
 #define SLOW_BYTES_PER_SECOND ((uint64_t)50 << 20)
@@ -33,7 +33,7 @@ static uint64_t check_room(const struct statfs *system)
         return limit.rlim_cur;
     }
     if (room < AMPLE_ROOM)
-        doctor_problem(room < CHUNK_BYTES && !config.tuning.compresses, "room",
+        doctor_problem(room < RUN_BYTES && !config.tuning.compresses, "room",
                        "free some space, or choose another --dir", "only %s free",
                        text_bytes(room).text);
     else
@@ -73,13 +73,13 @@ static long measure(int fd, char *buffer, struct timings *timings)
 {
     long result = 0;
     uint64_t start = os_now_ns();
-    for (size_t at = 0; at < TEST_BYTES && result >= 0; at += CHUNK_BYTES)
-        result = os_pwrite(fd, buffer, CHUNK_BYTES, at);
+    for (size_t at = 0; at < TEST_BYTES && result >= 0; at += RUN_BYTES)
+        result = os_pwrite(fd, buffer, RUN_BYTES, at);
     result = finish_step(fd, result, start, &timings->write_ns);
 
     start = os_now_ns();
-    for (size_t at = 0; at < TEST_BYTES && result >= 0; at += CHUNK_BYTES)
-        result = os_pread(fd, buffer, CHUNK_BYTES, at);
+    for (size_t at = 0; at < TEST_BYTES && result >= 0; at += RUN_BYTES)
+        result = os_pread(fd, buffer, RUN_BYTES, at);
     result = finish_step(fd, result, start, &timings->read_ns);
 
     start = os_now_ns();
@@ -116,18 +116,18 @@ static void check_speed(int fd, char *buffer, struct disk_findings *disk)
 static void check_file(int fd, const struct statfs *system, struct disk_findings *disk)
 {
     const uint64_t room = check_room(system);
-    disk->usable = !swapfile_is_in_memory() && room >= CHUNK_BYTES;
+    disk->usable = !swapfile_is_in_memory() && room >= RUN_BYTES;
     if (swapfile_is_in_memory() || room < 2 * TEST_BYTES)
         return;
-    uint64_t *const buffer = os_alloc(CHUNK_BYTES);
+    uint64_t *const buffer = os_alloc(RUN_BYTES);
     if (!buffer)
         cli_fail("out of memory");
     /* A file system that compresses would flatter zeros. */
-    for (size_t i = 1; i < CHUNK_BYTES / sizeof *buffer; i++)
+    for (size_t i = 1; i < RUN_BYTES / sizeof *buffer; i++)
         buffer[i] = buffer[i - 1] * 6364136223846793005 + 1;
     check_direct_io(fd, (char *)buffer);
     check_speed(fd, (char *)buffer, disk);
-    os_free(buffer, CHUNK_BYTES);
+    os_free(buffer, RUN_BYTES);
 }
 
 struct disk_findings doctor_check_disk(void)

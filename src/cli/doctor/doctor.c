@@ -76,7 +76,9 @@ static bool can_get_huge_page(void)
 
 static void check_huge_pages(void)
 {
-    if (can_get_huge_page())
+    if (PAGE_BYTES > PAGE_LEAST_BYTES)
+        doctor_ok("huge pages", "not used, since every page has %s", text_bytes(PAGE_BYTES).text);
+    else if (can_get_huge_page())
         doctor_ok("huge pages", "available");
     else
         doctor_problem(false, "huge pages",
@@ -91,7 +93,7 @@ static void check_memory_limit(void)
         doctor_problem(false, "memory limit",
                        "mount /proc and /sys/fs/cgroup, or give --lorm a size",
                        "cannot be read, so a LORM of auto has nothing to follow");
-    else if (limit.spare_bytes < (int64_t)(4 * CHUNK_BYTES))
+    else if (limit.spare_bytes < 8 << 20)
         doctor_problem(false, "memory limit", "raise the limit, or stop what else runs under it",
                        "%s (%s), with almost nothing to spare", text_bytes(limit.bytes).text,
                        limit_kind_name(limit.kind));

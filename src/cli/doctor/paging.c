@@ -16,7 +16,7 @@
 #include "os/os.h"
 
 #define TEST_LORM "2M"
-#define TEST_PAGES 2048 /* four times that */
+#define TEST_PAGES ((8U << 20) / PAGE_BYTES) /* four times that */
 #define TEST_SECONDS 20
 #define PAGE_WORDS (PAGE_BYTES / sizeof(uint64_t))
 
@@ -56,7 +56,7 @@ int doctor_self_test(const char *what)
         cli_fail("cannot allocate: %s", strerror(errno));
     for (size_t i = 0; i < TEST_PAGES * PAGE_WORDS; i++)
         words[i] = ~i;
-    if (resident_pages() - before > TEST_PAGES * 3 / 4)
+    if (resident_pages() - before > (long)TEST_PAGES * 3 / 4)
         cli_fail("memory stayed resident beyond the LORM");
     if (strcmp(what, "guard") == 0)
         check_guard(words + TEST_PAGES / 8 * PAGE_WORDS); /* among the first to be evicted */
@@ -130,8 +130,8 @@ static const char *fix_for_uffd(void)
     if (prctl(PR_GET_SECCOMP) > 0)
         return "allow userfaultfd in the container's seccomp profile; until then the mprotect "
                "engine is used";
-    return "use Linux 5.11 or later, built with userfaultfd; until then the mprotect engine is "
-           "used";
+    return "use Linux " CPU_UFFD_SINCE " or later, built with userfaultfd; until then the mprotect "
+           "engine is used";
 }
 
 static void report_engine(const char *topic, const struct trial *trial, bool failure,

@@ -7,54 +7,14 @@
 #define WITH_INSTRUCTION __attribute__((target("sse4.2")))
 #define WITH_FOLDING __attribute__((target("sse4.2,pclmul,avx512f,vpclmulqdq")))
 
-typedef uint64_t __attribute__((may_alias)) word_t;
-enum {
-    PAGE_WORDS = PAGE_BYTES / sizeof(word_t),
-    PAGE_LINES = PAGE_BYTES / sizeof(__m512i),
-    LANES = 8, /* pages summed side by side, to hide the instruction's latency */
-};
+#define PAGE_LINES (PAGE_BYTES / sizeof(__m512i))
 
-uint32_t cpu_checksum_portable(const void *data, size_t size)
+WITH_INSTRUCTION static inline uint64_t add_word(uint64_t sum, uint64_t word)
 {
-    static _Atomic uint32_t table[256];
-    if (table[255] == 0) { /* threads that race here store the same values, in order */
-        for (uint32_t byte = 0; byte < 256; byte++) {
-            uint32_t entry = byte;
-            for (int bit = 0; bit < 8; bit++)
-                entry = (entry >> 1) ^ (entry & 1 ? 0x82f63b78 : 0);
-            table[byte] = entry;
-        }
-    }
-    const uint8_t *bytes = data;
-    uint32_t sum = UINT32_MAX;
-    for (size_t i = 0; i < size; i++)
-        sum = table[(sum ^ bytes[i]) & 0xff] ^ (sum >> 8);
-    return ~sum;
+    return _mm_crc32_u64(sum, word);
 }
 
-WITH_INSTRUCTION __attribute__((always_inline)) static inline void
-sum_lanes(const word_t *words, size_t lanes, uint32_t *sums)
-{
-    uint64_t lane[LANES];
-    for (size_t k = 0; k < lanes; k++)
-        lane[k] = UINT32_MAX;
-    for (size_t i = 0; i < PAGE_WORDS; i++) {
-#pragma GCC unroll 8
-        for (size_t k = 0; k < lanes; k++)
-            lane[k] = _mm_crc32_u64(lane[k], words[k * PAGE_WORDS + i]);
-    }
-    for (size_t k = 0; k < lanes; k++)
-        sums[k] = ~(uint32_t)lane[k];
-}
-
-WITH_INSTRUCTION static void sum_by_instruction(const word_t *words, size_t count, uint32_t *sums)
-{
-    size_t i = 0;
-    for (; i + LANES <= count; i += LANES)
-        sum_lanes(words + i * PAGE_WORDS, LANES, sums + i);
-    for (; i < count; i++)
-        sum_lanes(words + i * PAGE_WORDS, 1, sums + i);
-}
+#include "os/checksum_lanes.h"
 
 /* Multiplying data by x^n leaves its remainder as if it stood n bits later, where it can be added
  * to what is there. Each pair is x^(n + 31) and x^(n - 33) modulo the polynomial, bits reversed,

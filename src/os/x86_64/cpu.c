@@ -1,16 +1,6 @@
 #include "os/cpu.h"
 
-#include <errno.h>
-#include <sched.h>
-#include <stdatomic.h>
-#include <string.h>
-#include <sys/mman.h>
 #include <sys/syscall.h>
-
-static const uint8_t gate_code[] = {0x0f, 0x05, 0xc3};
-
-/* Where cpu_syscall jumps to make the call: the gate, or its twin below until that is mapped. */
-extern _Atomic uintptr_t cpu_syscall_target;
 
 __asm__(".pushsection .text\n"
         ".globl cpu_syscall, cpu_syscall_target\n"
@@ -35,41 +25,6 @@ __asm__(".pushsection .text\n"
         "cpu_syscall_target: .quad 1b\n"
         ".popsection\n");
 
-/* Whatever lies there may be unreadable. The kernel reads the set before it rejects the action. */
-static bool gate_exists(void)
-{
-    return cpu_syscall(SYS_rt_sigprocmask, -1, GATE_ADDRESS, 0, sizeof(uint64_t), 0, 0) !=
-               -EFAULT &&
-           memcmp((void *)GATE_ADDRESS, gate_code, sizeof gate_code) == 0;
-}
-
-/* A mapping that is neither private nor shared is refused, but only after the test for overlap. */
-bool cpu_addresses_are_taken(void)
-{
-    return cpu_syscall(SYS_mmap, GATE_ADDRESS, ARENA_END - GATE_ADDRESS, PROT_NONE,
-                       MAP_ANONYMOUS | MAP_FIXED_NOREPLACE, -1, 0) == -EEXIST &&
-           !gate_exists();
-}
-
-int cpu_open_gate(void)
-{
-    void *const gate = (void *)GATE_ADDRESS;
-    if (cpu_syscall_target == GATE_ADDRESS)
-        return 0;
-    long result = cpu_syscall(SYS_mmap, GATE_ADDRESS, PAGE_BYTES, PROT_READ | PROT_WRITE,
-                              MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED_NOREPLACE, -1, 0);
-    if (result == (long)GATE_ADDRESS) {
-        memcpy(gate, gate_code, sizeof gate_code);
-        result = cpu_syscall(SYS_mprotect, result, PAGE_BYTES, PROT_READ | PROT_EXEC, 0, 0, 0);
-    } else if (result == -EEXIST && gate_exists()) {
-        result = 0; /* another copy of the library made it */
-    }
-    if (result != 0)
-        return result < 0 ? (int)result : -EEXIST;
-    cpu_syscall_target = GATE_ADDRESS;
-    return 0;
-}
-
 uintptr_t cpu_thread_pointer(void)
 {
     uintptr_t pointer;
@@ -77,7 +32,8 @@ uintptr_t cpu_thread_pointer(void)
     return pointer;
 }
 
-long cpu_start_thread(void (*entry)(void), void *stack_top, void *control, uint32_t *live_id)
+long cpu_start_thread(long flags, void (*entry)(void), void *stack_top, void *control,
+                      uint32_t *live_id)
 {
     enum {
         TCB = 0,
@@ -91,8 +47,6 @@ long cpu_start_thread(void (*entry)(void), void *stack_top, void *control, uint3
     uintptr_t *const stack = (uintptr_t *)stack_top - 2;
     stack[0] = (uintptr_t)entry;
     stack[1] = 0;
-    const long flags = CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD |
-                       CLONE_SYSVSEM | CLONE_SETTLS | CLONE_PARENT_SETTID | CLONE_CHILD_CLEARTID;
     return cpu_syscall(SYS_clone, flags, (long)stack, (long)live_id, (long)live_id, (long)control,
                        0);
 }
@@ -115,9 +69,7 @@ bool cpu_tells_access(const ucontext_t *context)
 uint64_t cpu_context_hash(const ucontext_t *context)
 {
     uint64_t hash = 0;
-    for (int i = REG_R8; i <= REG_RIP; i++) {
-        hash = (hash ^ (uint64_t)context->uc_mcontext.gregs[i]) * 0x9e3779b97f4a7c15;
-        hash ^= hash >> 32;
-    }
+    for (int i = REG_R8; i <= REG_RIP; i++)
+        hash = hash_register(hash, (uint64_t)context->uc_mcontext.gregs[i]);
     return hash;
 }

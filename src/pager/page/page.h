@@ -73,7 +73,7 @@ extern struct node_directory page_directory;
 
 static inline page_t page_at(const void *address)
 {
-    return (page_t)(((uintptr_t)address - ARENA_START) >> PAGE_BITS);
+    return (page_t)(arena_offset(address) >> PAGE_BITS);
 }
 
 static inline char *page_address(page_t page)

@@ -9,7 +9,7 @@
 #include "store/disk/mapped.h"
 #include "store/disk/size_limit.h"
 
-#define CACHE_WINDOW_PAGES 2048
+#define CACHE_WINDOW_PAGES ((8U << 20) / PAGE_BYTES)
 
 void io_begin(struct io_batch *batch, bool write)
 {

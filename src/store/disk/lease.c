@@ -41,7 +41,7 @@ static void end(struct lease *lease)
 static bool hung_up(struct own_fd *read_end)
 {
     struct pollfd request = {.fd = fd_get(read_end)};
-    const bool result = os_call(SYS_poll, &request, 1, 0) == 1 && (request.revents & POLLHUP);
+    const bool result = os_poll(&request) == 1 && (request.revents & POLLHUP);
     fd_put(read_end);
     return result;
 }

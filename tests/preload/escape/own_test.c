@@ -4,8 +4,8 @@
 
 #include "support/support.h"
 
-#define GATE ((char *)0x47ff00000000)
-#define ARENA ((char *)0x480000000000)
+#define ARENA promised_arena()
+#define GATE (ARENA - 4 * GIB)
 #define RESERVE (MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE)
 
 static void check_unpaged(void)

@@ -12,16 +12,6 @@
 #define SMALL_BYTES (96 * KIB)
 #define LARGE_BYTES (512 * KIB)
 
-/* Calls a function on the stack that ends at `top`; the second makes a system call there. */
-void call_at(char *top, void (*function)(void));
-long syscall_at(long a, long b, long c, long number, char *top);
-
-__asm__(".pushsection .text\n"
-        "call_at: push %rbp; mov %rsp, %rbp; mov %rdi, %rsp; call *%rsi; leave; ret\n"
-        "syscall_at: push %rbp; mov %rsp, %rbp; mov %r8, %rsp; mov %rcx, %rax; syscall\n"
-        "  leave; ret\n"
-        ".popsection\n");
-
 /* Only its last page is resident, as the first frame leaves a new stack. */
 static char *new_top(size_t kind)
 {

@@ -14,7 +14,7 @@
 
 #define BYTES (48 * MIB)
 
-static _Alignas(PAGE) char data[BYTES];
+static _Alignas(LARGEST_PAGE) char data[BYTES];
 static char *const middle = data + BYTES / 2;
 
 static void system_calls(void)

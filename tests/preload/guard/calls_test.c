@@ -40,6 +40,7 @@ static long cold_call(long number, long a, long b, long c, long d, long e, long 
 }
 
 #define CALL(name, ...) WORDS_(cold_call, SYS_##name, __VA_ARGS__, 0, 0, 0, 0, 0, 0)
+#define OLD(name, ...) WORDS_(cold_call, OLD_CALL(name), __VA_ARGS__, 0, 0, 0, 0, 0, 0)
 #define OK(name, ...) (CALL(name, __VA_ARGS__) >= 0 ? (void)0 : FAIL("%s: %m", #name))
 /* For what some kernels or file systems lack. */
 #define REACHES(name, ...) CHECK(CALL(name, __VA_ARGS__) >= 0 || errno != EFAULT)
@@ -60,7 +61,7 @@ static void paths(void)
     OK(utimensat, AT_FDCWD, one, straddling(NULL, 2 * sizeof(struct timespec)), 0);
     OK(symlinkat, one, AT_FDCWD, two);
     char *const text = straddling(NULL, 14);
-    CHECK_EQ(CALL(readlink, two, text, 14), 14);
+    CHECK_EQ(CALL(readlinkat, AT_FDCWD, two, text, 14), 14);
     CHECK(memcmp(text, one, 14) == 0);
     REACHES(setxattr, one, TEXT("user.colour"), TEXT("ultramarine"), 11);
     REACHES(getxattr, one, TEXT("user.colour"), straddling(NULL, 11), 11);
@@ -71,8 +72,19 @@ static void paths(void)
     CHECK_GE(CALL(getdents64, open(".", O_RDONLY), fresh(MIB), MIB), 1);
     CHECK_GE(CALL(getcwd, straddling(NULL, 9000), SIZE_MAX), 2);
     OK(renameat2, AT_FDCWD, one, AT_FDCWD, two, 0);
-    OK(unlink, two);
-    CHECK_ERRNO(CALL(access, two, F_OK) == -1, ENOENT);
+    OK(unlinkat, AT_FDCWD, two);
+    CHECK_ERRNO(CALL(faccessat, AT_FDCWD, two, F_OK) == -1, ENOENT);
+}
+
+static void old_calls(void)
+{
+    char *const name = TEXT("the old name"), *const text = straddling(NULL, 12);
+    CHECK_EQ(OLD(symlink, name, name), 0);
+    CHECK_EQ(OLD(readlink, name, text, 12), 12);
+    CHECK_EQ(OLD(unlink, name), 0);
+    CHECK_ERRNO(OLD(access, name, F_OK) == -1, ENOENT);
+    CHECK(OLD(arch_prctl, 0x1024 /* ARCH_GET_XCOMP_GUEST_PERM */, NEW(uint64_t)) >= 0 ||
+          errno != EFAULT);
 }
 
 static void self(void)
@@ -87,7 +99,6 @@ static void self(void)
     OK(getresuid, NEW(uid_t), NEW(uid_t), NEW(uid_t));
     OK(sched_getaffinity, 0, sizeof(cpu_set_t), NEW(cpu_set_t));
     OK(prctl, PR_SET_NAME, TEXT("renamed thread"));
-    REACHES(arch_prctl, 0x1024 /* ARCH_GET_XCOMP_GUEST_PERM */, NEW(uint64_t));
     OK(clock_gettime, CLOCK_MONOTONIC, NEW(struct timespec));
     OK(clock_nanosleep, CLOCK_MONOTONIC, 0, COPY(struct timespec, 0, 1));
     OK(setitimer, ITIMER_PROF, NEW(struct itimerval), NEW(struct itimerval));
@@ -115,7 +126,8 @@ static void waits(void)
     const struct pollfd both[2] = {{ends[0], POLLIN, 0}, {ends[1], POLLOUT, 0}};
     struct timespec *const patience = COPY(struct timespec, 5, 0);
     uint64_t *const mask = COPY(uint64_t, UINT64_MAX);
-    CHECK_EQ(CALL(poll, straddling(both, sizeof both), 2, -1), 2);
+    if (OLD_CALL(poll) >= 0)
+        CHECK_EQ(OLD(poll, straddling(both, sizeof both), 2, -1), 2);
     CHECK_EQ(CALL(ppoll, straddling(both, sizeof both), 2, patience, mask, 8), 2);
     fd_set *const set = NEW(fd_set);
     FD_SET(ends[0], set);
@@ -125,7 +137,10 @@ static void waits(void)
     struct epoll_event *const event = NEW(struct epoll_event);
     CHECK_EQ(CALL(epoll_pwait, poller, event, 1, -1, mask, 8), 1);
     CHECK_EQ(event->data.u64, 77);
-    CHECK_EQ(CALL(epoll_wait, poller, fresh(12 * MIB), MIB, -1), 1);
+    char *const room = fresh(MIB * sizeof *event);
+    CHECK_EQ(CALL(epoll_pwait, poller, room, MIB, -1), 1);
+    if (OLD_CALL(epoll_wait) >= 0)
+        CHECK_EQ(OLD(epoll_wait, poller, room, MIB, -1), 1);
 }
 
 static void futexes(void)
@@ -201,7 +216,7 @@ static void memory(void)
     CHECK_ERRNO(CALL(uname, block) == -1, EFAULT);
     CHECK_FILLED(block, PAGE, 1);
     OK(munmap, block, 4 * PAGE);
-    CHECK_ERRNO(CALL(access, block, F_OK) == -1, EFAULT);
+    CHECK_ERRNO(CALL(faccessat, AT_FDCWD, block, F_OK) == -1, EFAULT);
 }
 
 static void bad_arguments(void)
@@ -225,13 +240,15 @@ static void bad_arguments(void)
     CHECK_ERRNO(CALL(pread64, fd, text, MIB, -1) == -1, EINVAL);
     CHECK_ERRNO(CALL(writev, fd, COPY(struct iovec, text, 8), 1025) == -1, EINVAL);
     CHECK_ERRNO(CALL(writev, fd, COPY(struct iovec, text, SIZE_MAX), 1) == -1, EINVAL);
-    CHECK_ERRNO(CALL(epoll_wait, epoll_create1(0), text, -1) == -1, EINVAL);
+    CHECK_ERRNO(CALL(epoll_pwait, epoll_create1(0), text, -1) == -1, EINVAL);
     CHECK_EQ(lseek(fd, 0, SEEK_END), 0);
 }
 
 static void all(void)
 {
     paths();
+    if (OLD_CALL(access) >= 0)
+        old_calls();
     self();
     waits();
     futexes();

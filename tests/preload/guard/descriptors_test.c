@@ -80,6 +80,7 @@ static void replaced(void)
 {
     prepare();
     const int file = new_file(0);
+    const long raw_dup = OLD_CALL(dup2) >= 0 ? OLD_CALL(dup2) : SYS_dup3;
     bool stop = false;
     pthread_t pager;
     CHECK_EQ(pthread_create(&pager, NULL, keep_paging, &stop), 0);
@@ -91,7 +92,7 @@ static void replaced(void)
         if (i < LIMIT)
             CHECK_EQ(dup2(file, fd), fd);
         else
-            CHECK_EQ(i < 2 * LIMIT ? dup3(file, fd, O_CLOEXEC) : syscall(SYS_dup2, file, fd), fd);
+            CHECK_EQ(i < 2 * LIMIT ? dup3(file, fd, O_CLOEXEC) : syscall(raw_dup, file, fd, 0), fd);
         if (taken)
             usleep(200);
         CHECK_EQ(close(fd), 0);

@@ -107,7 +107,7 @@ static void spares_strangers(void)
 static void answer(int signal, siginfo_t *info, void *context)
 {
     CHECK(signal == SIGSYS && info->si_syscall == SYS_getppid && info->si_errno == 7);
-    ((ucontext_t *)context)->uc_mcontext.gregs[REG_RAX] = 4242;
+    set_call_result(context, 4242);
 }
 
 static void shares_sigsys(void)

@@ -66,16 +66,10 @@ void chill(void)
 
 long raw_call(long number, long a, long b, long c, long d, long e, long f)
 {
-    register long r10 __asm__("r10") = d;
-    register long r8 __asm__("r8") = e;
-    register long r9 __asm__("r9") = f;
-    __asm__ volatile("syscall"
-                     : "+a"(number)
-                     : "D"(a), "S"(b), "d"(c), "r"(r10), "r"(r8), "r"(r9)
-                     : "rcx", "r11", "memory");
-    if (number >= 0)
-        return number;
-    errno = (int)-number;
+    const long result = bare_syscall(number, a, b, c, d, e, f);
+    if (result >= 0)
+        return result;
+    errno = (int)-result;
     return -1;
 }
 

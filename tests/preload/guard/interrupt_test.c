@@ -38,13 +38,6 @@ static long by_stream(void)
     return (long)fread(buffer, 1, SIZE, stream);
 }
 
-/* The instructions with which glibc 2.41 and later make a call that can be cancelled. */
-long cancellable_read(int fd, void *data, size_t size, long, long, long, long spare);
-__asm__(".pushsection .text\n.balign 32\n"
-        "cancellable_read:\n.cfi_startproc\n"
-        "xor %eax, %eax\nmov %r11, 8(%rsp)\nsyscall\nret\n"
-        ".cfi_endproc\n.popsection\n");
-
 static long as_new_glibc(void)
 {
     return cancellable_read(ends[0], buffer, SIZE, 0, 0, 0, 0);

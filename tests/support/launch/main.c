@@ -58,9 +58,8 @@ static void drop_privilege(void)
 static void skip_without_named_engine(void)
 {
     const char *engine = getenv("USERSWAP_ENGINE");
-    if (engine && strcmp(engine, "uffd") == 0 &&
-        syscall(SYS_userfaultfd, O_CLOEXEC | UFFD_USER_MODE_ONLY) < 0)
-        skip("userfaultfd is not available");
+    if (engine && strcmp(engine, "uffd") == 0 && !has_userfaultfd())
+        skip("userfaultfd is not available, or cannot protect against writes");
 }
 
 static _Noreturn void run_child(const struct options *options, const struct outcome *outcome,
