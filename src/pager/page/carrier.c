@@ -51,16 +51,29 @@ static struct carrier *pop(struct carrier **list, bool keep_last)
     return carrier;
 }
 
+/* Each carrier needs its own anon_vma, the kernel's record of who maps its pages. If thousands of
+ * chunks shared one, each search for a page's mappings would visit them all, under a lock that we
+ * need too. Mappings come to share one by touching, so carriers lie a chunk apart, and are opened
+ * only once advice has set them off from other neighbours. */
 static char *reserve_aligned(void)
 {
-    char *const block = os_alloc(2 * CHUNK_BYTES);
+    const size_t spacing = 2 * CHUNK_BYTES, size = spacing + CHUNK_BYTES;
+    char *const block = os_alloc(size);
     if (!block)
         return NULL;
-    char *const data = (char *)align_down((uintptr_t)block + CHUNK_BYTES - PAGE_BYTES, CHUNK_BYTES);
+    char *const data = (char *)align_down((uintptr_t)block + spacing - PAGE_BYTES, spacing);
     if (data > block)
         os_free(block, (size_t)(data - block));
-    os_free(data + CHUNK_BYTES, (size_t)(block + CHUNK_BYTES - data));
+    os_free(data + CHUNK_BYTES, (size_t)(block + size - data) - CHUNK_BYTES);
     return data;
+}
+
+static bool map_afresh(char *data)
+{
+    return os_call(SYS_mmap, data, CHUNK_BYTES, PROT_READ,
+                   MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED, -1, 0) >= 0 &&
+           engine_advise(data, CHUNK_BYTES) == 0 &&
+           os_call(SYS_mprotect, data, CHUNK_BYTES, PROT_READ_WRITE) == 0;
 }
 
 static struct carrier *take_empty(void)
@@ -107,9 +120,7 @@ struct carrier *carrier_create(uint32_t pages)
     if (!carrier)
         return NULL;
     const bool huge = pages == CHUNK_PAGES && engine_allows_huge_carrier(carrier->data);
-    if (os_call(SYS_mmap, carrier->data, CHUNK_BYTES, PROT_READ_WRITE,
-                MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED, -1, 0) < 0 ||
-        engine_advise(carrier->data, CHUNK_BYTES) < 0) {
+    if (!map_afresh(carrier->data)) {
         carrier_discard(carrier);
         return NULL;
     }
