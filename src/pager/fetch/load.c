@@ -103,8 +103,8 @@ static uint32_t install(struct transfer *transfer, int *error)
     const page_state settled = (*state_of(transfer->pages[0]) & PAGE_ATTRIBUTES) | PAGE_RESIDENT |
                                (transfer->writable ? PAGE_DIRTY : 0);
     const struct view view = state_view(settled);
-    const bool alone =
-        transfer->stored && transfer->writable && !is_whole(transfer) && solitude_holds();
+    const bool alone = engine_has_markers() && transfer->stored && transfer->writable &&
+                       !is_whole(transfer) && solitude_holds();
     uint32_t done = 0;
     while (done < transfer->count) {
         const page_t page = transfer->pages[done];

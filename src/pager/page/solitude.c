@@ -3,7 +3,9 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
-#include "engine/engine.h"
+#include "base/config.h"
+#include "os/fd.h"
+#include "os/os.h"
 #include "service/service.h"
 
 #define LINKS_WITHOUT_THREADS 2
@@ -23,7 +25,7 @@ void solitude_start(bool has_shim)
 {
     struct stat status = {0};
     fd_close(&tasks);
-    if (has_shim && engine_has_markers() &&
+    if (has_shim && config.tuning.batches &&
         fd_adopt(&tasks, os_open("/proc/self/task", O_PATH | O_CLOEXEC)) == 0 && look(&status))
         tasks_inode = status.st_ino;
 }

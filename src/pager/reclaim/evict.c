@@ -155,7 +155,9 @@ bool evict_pages(uint32_t wanted)
         transfer_put(transfer);
     } else {
         transfer->finish = finish;
-        transfer->alone = !chunk_of(transfer->pages[0])->huge && solitude_holds();
+        /* It saves calls, but without markers too few to be worth waiting for the disk. */
+        transfer->alone = (engine_has_markers() || store_compresses()) &&
+                          !chunk_of(transfer->pages[0])->huge && solitude_holds();
         save_begin(transfer);
         if (!transfer->alone && store_submit(&transfer->batch))
             flight_launch(transfer);
