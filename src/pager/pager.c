@@ -20,6 +20,7 @@
 #include "pager/space/region.h"
 #include "pager/start.h"
 #include "policy/classes.h"
+#include "service/service.h"
 #include "signal/trap.h"
 #include "stats/exit.h"
 #include "stats/stats.h"
@@ -78,6 +79,8 @@ static void follow_allowance(uint64_t bytes)
     room_set_allowance(bytes);
     if (room.used > room.allowance) /* the program may have grown since the budget decided */
         room_ask_for_more(0);
+    if (service_is_caller())
+        reclaim_leave_to_faults();
     trim();
     barrier_leave();
 }

@@ -4,12 +4,17 @@
 #include "pager/page/carrier.h"
 #include "pager/page/transfer.h"
 #include "pager/reclaim/evict.h"
+#include "stats/stats.h"
 
 enum {
     BATCH_PAGES = 64,
     BATCHES_IN_LORM = 32,
     STALE_PAGES = 32 * CHUNK_PAGES,
 };
+
+#define GRACE_NS 500000
+
+static _Atomic uint32_t evicting; /* threads that are making room for themselves */
 
 static uint32_t batch_size(uint32_t at_least)
 {
@@ -40,10 +45,18 @@ static bool step(uint32_t wanted, uint32_t epoch)
            flight_finish_oldest(INBOUND) || room_wait(epoch);
 }
 
+static bool step_for_self(uint32_t wanted, uint32_t epoch)
+{
+    evicting++;
+    const bool taken = step(wanted, epoch);
+    evicting--;
+    return taken;
+}
+
 bool reclaim_take(uint32_t pages, bool insist)
 {
     for (uint32_t epoch = room.epoch; !room_charge(pages, false); epoch = room.epoch) {
-        if (!room_ask_for_more(pages) && !step(pages, epoch))
+        if (!room_ask_for_more(pages) && !step_for_self(pages, epoch))
             return room_charge(pages, insist);
     }
     return true;
@@ -63,7 +76,7 @@ struct carrier *reclaim_take_carrier(uint32_t pages)
                 room_give_back(pages);
             return carrier;
         }
-        if (!room_ask_for_more(pages) && !step(pages, epoch))
+        if (!room_ask_for_more(pages) && !step_for_self(pages, epoch))
             return NULL;
     }
 }
@@ -86,6 +99,15 @@ void reclaim_trim(void)
             room_charge(0, true); /* counts the excess */
             return;
         }
+    }
+}
+
+void reclaim_leave_to_faults(void)
+{
+    for (uint64_t seen = UINT64_MAX;
+         room.used > room.allowance && (evicting != 0 || stats->evictions != seen);) {
+        seen = stats->evictions;
+        os_sleep_ns(GRACE_NS);
     }
 }
 
