@@ -186,6 +186,8 @@ void mappings_count(bool now, mappings_relief *relieve)
         engine_review_reserve(spare + (ours - programs_own) / 3 > LEAST_RELIEF);
         many = ours - programs_own > margin;
         allowed = (uint32_t)((MAX(spare, 0) + margin) / 2);
+        if (engine_has_markers()) /* to learn in time that they are many */
+            allowed = MIN(allowed, (uint32_t)margin / 2);
         splits = 0;
     }
     lock_release(&lock);
