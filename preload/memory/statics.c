@@ -8,6 +8,7 @@
 
 #include "base/config.h"
 #include "base/log.h"
+#include "base/reserve.h"
 #include "budget/static_data.h"
 #include "memory/calls.h"
 #include "os/fd.h"
@@ -60,8 +61,9 @@ static int get_file(const struct area *area, struct own_fd *file)
 static void map_file(const struct area *area, struct own_fd *file, int sharing)
 {
     const struct extent pages = area->pages;
-    long result = os_call(SYS_mmap, pages.start, pages.size, PROT_READ | PROT_WRITE,
-                          sharing | MAP_FIXED | MAP_NORESERVE, get_file(area, file), 0);
+    const int fd = get_file(area, file);
+    long result = reserve_insist(os_call(SYS_mmap, pages.start, pages.size, PROT_READ | PROT_WRITE,
+                                         sharing | MAP_FIXED | MAP_NORESERVE, fd, 0));
     fd_put(file);
     if (result >= 0 && sharing == MAP_SHARED)
         result = os_call(SYS_madvise, pages.start, pages.size, MADV_DONTFORK);

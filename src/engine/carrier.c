@@ -21,8 +21,8 @@ bool engine_moves_carriers(void)
 
 static int move(char *from, char *to)
 {
-    const long result = engine_call(SYS_mremap, from, CHUNK_BYTES, CHUNK_BYTES,
-                                    MREMAP_MAYMOVE | MREMAP_FIXED | MREMAP_DONTUNMAP, to);
+    const long result = reserve_try(os_call(SYS_mremap, from, CHUNK_BYTES, CHUNK_BYTES,
+                                            MREMAP_MAYMOVE | MREMAP_FIXED | MREMAP_DONTUNMAP, to));
     if (result == -EINVAL || result == -ENOSYS || result == -EPERM)
         refused = true; /* MREMAP_DONTUNMAP came with Linux 5.7 */
     return result < 0 ? (int)result : 0;
@@ -30,7 +30,7 @@ static int move(char *from, char *to)
 
 static int protect(char *address, int prot)
 {
-    return (int)engine_call(SYS_mprotect, address, CHUNK_BYTES, prot);
+    return (int)reserve_try(os_call(SYS_mprotect, address, CHUNK_BYTES, prot));
 }
 
 int engine_move_in(char *address, char *carrier, enum presence presence)

@@ -8,13 +8,9 @@
 #include "base/log.h"
 #include "os/fd.h"
 
-#define RESERVE_PAGES 33 /* each other one is readable, and so splits off two mappings */
-
 const struct engine *engine;
 static struct own_fd own_memory;
 static _Atomic bool discards_vectors = true;
-static char *reserve;
-static _Atomic bool reserve_stocked, reserve_needed;
 
 const char *engine_zeros(void)
 {
@@ -22,44 +18,11 @@ const char *engine_zeros(void)
     return zeros;
 }
 
-void engine_insist(long error, const void *address)
+void engine_die_on(long error, const void *address)
 {
     if (error < 0)
         log_fatal(SIGABRT, "cannot change the mapping at %p: %s%s", address, log_error_text(error),
-                  error == -ENOMEM ? " (vm.max_map_count or RLIMIT_AS may be too low)" : "");
-}
-
-void engine_review_reserve(bool restock)
-{
-    reserve_needed = false;
-    if (!restock || !reserve || reserve_stocked)
-        return;
-    for (size_t page = 1; page < RESERVE_PAGES; page += 2)
-        os_call(SYS_mprotect, reserve + page * PAGE_BYTES, PAGE_BYTES, PROT_READ);
-    reserve_stocked = true;
-}
-
-static void start_reserve(void)
-{
-    const long block = os_call(SYS_mmap, 0, RESERVE_PAGES * PAGE_BYTES, PROT_NONE,
-                               MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    reserve = block < 0 ? NULL : (char *)block;
-    engine_review_reserve(true);
-}
-
-bool engine_spend_reserve(void)
-{
-    if (reserve_stocked &&
-        os_call(SYS_mprotect, reserve, RESERVE_PAGES * PAGE_BYTES, PROT_NONE) == 0) {
-        reserve_needed = true;
-        reserve_stocked = false;
-    }
-    return reserve_needed; /* perhaps by another thread, a moment ago */
-}
-
-bool engine_reserve_was_needed(void)
-{
-    return reserve_needed;
+                  error == -ENOMEM ? " (RLIMIT_AS or the commit limit may be too low)" : "");
 }
 
 /* Opened early, since a program that drops privileges can no longer open it. Where it is refused,
@@ -93,8 +56,8 @@ int engine_start(void)
     if (error)
         log_error("USERSWAP_ENGINE=%s cannot start here (%s); auto or mprotect will", engine->name,
                   log_error_text(error));
-    else if (engine->splits_mappings)
-        start_reserve();
+    else
+        reserve_start();
     return error;
 }
 
@@ -120,8 +83,8 @@ int engine_advise(char *address, size_t size)
 int engine_map(char *address, size_t size, int prot, int placement)
 {
     /* Closed until it is attached, so that no thread finds zeros there. */
-    const long mapped = engine_call(SYS_mmap, address, size, PROT_NONE,
-                                    MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | placement, -1, 0);
+    const long mapped = os_call(SYS_mmap, address, size, PROT_NONE,
+                                MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | placement, -1, 0);
     if (mapped < 0)
         return (int)mapped;
     if (mapped != (long)address) { /* a kernel that takes MAP_FIXED_NOREPLACE for a hint */
@@ -150,7 +113,9 @@ int engine_change(char *address, size_t size, struct view from, struct view to)
     const int prot = engine->mapping_prot(to);
     if (prot == engine->mapping_prot(from))
         return 0;
-    return (int)engine_call(SYS_mprotect, address, size, prot);
+    if (from.prot != to.prot) /* the program's wish, for which the reserve would be gone for good */
+        return (int)os_call(SYS_mprotect, address, size, prot);
+    return (int)reserve_try(os_call(SYS_mprotect, address, size, prot));
 }
 
 static bool discard_at_once(const struct iovec *ranges, size_t count)
@@ -174,6 +139,6 @@ void engine_discard(const struct iovec *ranges, size_t count)
             os_call(SYS_munlock, range->iov_base, range->iov_len);
             result = os_call(SYS_madvise, range->iov_base, range->iov_len, MADV_DONTNEED);
         }
-        engine_insist(result, range->iov_base);
+        engine_die_on(result, range->iov_base);
     }
 }

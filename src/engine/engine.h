@@ -6,6 +6,7 @@
 #include <sys/mman.h>
 #include <sys/uio.h>
 
+#include "base/reserve.h"
 #include "os/fd.h"
 #include "os/os.h"
 
@@ -72,20 +73,10 @@ void engine_mark(char *address, size_t size, int prot);
 /* Gives up the memory of withdrawn pages. */
 void engine_discard(const struct iovec *ranges, size_t count);
 
-/* For the steps that have no way back: dies with a message if there was an error. */
-void engine_insist(long error, const void *address);
-
-/* Some of those steps need a mapping or two, and the program may have taken the last. So a few are
- * kept in reserve. The first two return whether it has been spent since the last review.
- * engine_call is os_call for a step that may spend it. */
-bool engine_spend_reserve(void);
-bool engine_reserve_was_needed(void);
-void engine_review_reserve(bool restock);
-#define engine_call(...)                                                                           \
-    __extension__({                                                                                \
-        const long first_ = os_call(__VA_ARGS__);                                                  \
-        first_ == -ENOMEM &&engine_spend_reserve() ? os_call(__VA_ARGS__) : first_;                \
-    })
+/* For the steps that have no way back. The first dies with a message if there was an error. The
+ * second takes a step that can be repeated, and dies only if it fails for more than a mapping. */
+void engine_die_on(long error, const void *address);
+#define engine_insist(step, address) engine_die_on(reserve_insist(step), address)
 
 /* Reads or writes this process's memory whatever its protection, where the kernel allows that. */
 int engine_force(char *address, char *buffer, size_t size, bool write);

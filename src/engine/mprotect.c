@@ -112,8 +112,10 @@ static int install_alone(char *address, const char *source, size_t size, int pro
     long error = os_call(SYS_mprotect, address, size, prot); /* mostly it is so already */
     if (!error)
         error = os_call(SYS_madvise, address, size, MADV_GUARD_REMOVE);
-    if (error)
-        return os_call(SYS_mprotect, address, size, PROT_NONE) ? -ENOTRECOVERABLE : (int)error;
+    if (error) {
+        engine_insist(os_call(SYS_mprotect, address, size, PROT_NONE), address);
+        return (int)error;
+    }
     if (size > PAGE_BYTES)
         os_call(SYS_madvise, address, size, MADV_POPULATE_WRITE); /* only saves faults */
     memcpy(address, source, size);
@@ -167,15 +169,16 @@ static int withdraw(char *address, size_t size, struct view from, bool alone)
     const bool marks = engine_has_markers() && size < CHUNK_BYTES;
     if (marks && alone && mark(address, size, mapping_prot(from), from.prot))
         return WITHDRAWN_AND_GONE;
-    const int error = engine_change(address, size, from, (struct view){from.prot, ABSENT});
+    const struct view closed = {from.prot, ABSENT};
     if (marks && alone) /* the attempt may have taken some of them */
-        engine_insist(error, address);
+        engine_insist(engine_change(address, size, from, closed), address);
+    const int error = engine_change(address, size, from, closed);
     if (error)
         return error;
     if (marks && mark(address, size, PROT_NONE, from.prot))
         return WITHDRAWN_AND_GONE;
-    if (!pieces_merge)
-        engine_map(address, size, from.prot, MAP_FIXED); /* failing leaves them closed, unmerged */
+    if (!pieces_merge) /* failing leaves them closed, unmerged */
+        reserve_try(engine_map(address, size, from.prot, MAP_FIXED));
     return 0;
 }
 

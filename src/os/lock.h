@@ -37,6 +37,7 @@ enum lock_rank {
     LOCK_TRACE,       /* the trace file */
     LOCK_DESCRIPTORS, /* the library's own */
     LOCK_ACTIONS,     /* signal actions, and held signals */
+    LOCK_SPARE_MAPS,  /* the mappings that are set aside */
     LOCK_FOREVER,     /* metadata memory */
 };
 

@@ -24,7 +24,6 @@ enum {
     LONGEST_PAUSE_SHIFT = 7,
     REPAIR_AFTER = 4, /* faults on a page that should have been accessible */
     GIVE_UP_AFTER = 1000,
-    MOST_REFUSALS = 3,   /* in one fault, to open a page for want of mappings */
     DENSE_PAGES = 16,    /* resident in a chunk */
     WRITES_AHEAD = 3,    /* units */
     SMALL_RESERVE = 128, /* pages */
@@ -95,7 +94,7 @@ static struct window open_window(struct window window, page_state state, page_st
     if (splits)
         mappings_note_split();
     if (error != -ENOMEM || !splits)
-        engine_insist(error, page_address(end));
+        engine_die_on(error, page_address(end));
     if (error)
         pages_release(end, window.end - end, state);
     return window_of(window.start, end);
@@ -136,9 +135,7 @@ static bool open_page(page_t page, page_t end, page_state state, enum access acc
     }
     if (got.end > page)
         return true;
-    if (++*refusals > MOST_REFUSALS)
-        engine_insist(-ENOMEM, page_address(page));
-    relief_check(true);
+    relief_after_refusal(page, refusals);
     return false;
 }
 
@@ -168,13 +165,13 @@ static void look_ahead(const struct advice *advice, enum access access)
         reclaim_prepare(MAX(WRITES_AHEAD * size, SMALL_RESERVE));
 }
 
-static bool load(page_t page, struct window *window, enum access access)
+static bool load(page_t page, struct window *window, enum access access, uint32_t *refusals)
 {
     const int error = load_pages(page, *window, access);
     if (error)
         *window = window_of(page, page + 1);
     if (error == -ENOMEM)
-        relief_check(true);
+        relief_after_refusal(page, refusals);
     return !error;
 }
 
@@ -182,7 +179,7 @@ enum resolution fault_resolve(page_t page, page_t end, enum access access)
 {
     if (!chunk_find(page) && !region_make_chunk(page))
         return DENIED;
-    relief_check(false);
+    relief_check();
     struct advice advice = {.now = window_of(page, page + 1)};
     bool advised = false;
     for (uint32_t refusals = 0;;) {
@@ -201,7 +198,7 @@ enum resolution fault_resolve(page_t page, page_t end, enum access access)
         } else if (state & PAGE_RESIDENT) {
             if (open_page(page, end, state, access, &refusals))
                 break;
-        } else if (load(page, &advice.now, access) &&
+        } else if (load(page, &advice.now, access, &refusals) &&
                    (access != ACCESS_WRITE || (*state_of(page) & PAGE_DIRTY))) {
             break;
         }

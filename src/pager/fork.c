@@ -168,12 +168,11 @@ static void restore_views(page_t page, bool new_engine)
     for (uint32_t count = 0; page < end; page += count) {
         count = pages_alike(page, end, new_engine ? PAGE_SETTLED : PAGE_MAPPED | PAGE_DIRTY);
         const page_state state = *state_of(page);
-        int error = 0;
+        char *const address = page_address(page);
         if (new_engine)
-            error = pages_change(page, count, 0, state);
+            engine_insist(pages_change(page, count, 0, state), address);
         else if ((state & (PAGE_MAPPED | PAGE_DIRTY)) == PAGE_MAPPED)
-            error = engine->write_protect(page_address(page), count * PAGE_BYTES, true);
-        engine_insist(error, page_address(page));
+            engine_die_on(engine->write_protect(address, count * PAGE_BYTES, true), address);
     }
 }
 

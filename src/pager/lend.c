@@ -225,7 +225,7 @@ void lend_before_sweep(page_t page, int32_t direction, uint32_t passed)
     for (uint32_t chunks = MIN(4 * passed / CHUNK_PAGES, SENTRY_EVERY); needed && chunks > 0;
          chunks--) {
         page += (page_t)direction * CHUNK_PAGES;
-        if (loan_covers(page) && !engine_reserve_was_needed()) /* a recall takes a mapping */
+        if (loan_covers(page) && reserve_missing() == 0) /* a recall takes a mapping */
             loan_recall(page);
     }
 }

@@ -59,7 +59,8 @@ int map_drop_memory(page_t page, uint32_t count)
     const struct iovec range = {page_address(page), count * PAGE_BYTES};
     if (count == CHUNK_PAGES && chunk_of(page)->unmerged) {
         chunk_of(page)->huge = false;
-        return engine_map(range.iov_base, range.iov_len, (int)(state & PAGE_PROT), MAP_FIXED);
+        return reserve_try(
+            engine_map(range.iov_base, range.iov_len, (int)(state & PAGE_PROT), MAP_FIXED));
     }
     const int result = engine->withdraw(range.iov_base, range.iov_len, state_view(state), false);
     if (result == 0)

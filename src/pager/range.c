@@ -102,8 +102,9 @@ static int set_attributes(struct region *region, struct region_attributes is)
     const page_state from = region_page_attributes(&region->is), to = region_page_attributes(&is);
     page_t reached = 0;
     const int error = from == to ? 0 : restyle(region, region->span.end, from, to, &reached);
+    const page_t end = reached;
     if (error)
-        engine_insist(restyle(region, reached, to, from, &reached), page_address(reached));
+        engine_insist(restyle(region, end, to, from, &reached), page_address(end));
     else
         region_change(region, &is);
     return error;

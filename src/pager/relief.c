@@ -5,6 +5,8 @@
 #include "pager/page/transfer.h"
 #include "pager/reclaim/evict.h"
 
+#define RELIEFS_BEFORE_WAITING 2
+
 static bool evict_about(uint32_t pages)
 {
     bool more = true;
@@ -51,7 +53,17 @@ static bool relieve(uint32_t wanted)
     return open_about(wanted) || (engine->splits_mappings && evict_about(wanted));
 }
 
-void relief_check(bool now)
+void relief_check(void)
 {
-    mappings_count(now, relieve);
+    mappings_count(false, relieve);
+}
+
+void relief_after_refusal(page_t page, uint32_t *refusals)
+{
+    mappings_count(true, relieve);
+    if (++*refusals > RELIEFS_BEFORE_WAITING) {
+        uint32_t doubts = *refusals - RELIEFS_BEFORE_WAITING - 1;
+        engine_die_on(reserve_wait(&doubts) ? 0 : -ENOMEM, page_address(page));
+        *refusals = RELIEFS_BEFORE_WAITING + doubts;
+    }
 }

@@ -61,8 +61,8 @@ static bool move_carrier(page_t from, page_t to, page_state state)
         return false;
     const enum presence presence = state_view(state).presence;
     struct carrier *const carrier = carrier_lift(from, presence);
-    if (carrier && !carrier_place(carrier, to, presence))
-        engine_insist(-ENOMEM, page_address(to));
+    if (carrier)
+        engine_insist(carrier_place(carrier, to, presence) ? 0 : -ENOMEM, page_address(to));
     return carrier != NULL;
 }
 
@@ -74,14 +74,13 @@ static void copy_memory(page_t from, page_t to, uint32_t count, page_state state
         const struct iovec source = {page_address(from + done),
                                      MIN(COPY_PAGES, count - done) * PAGE_BYTES};
         char *const target = page_address(to + done);
-        int error = engine_change(source.iov_base, source.iov_len, state_view(state), readable);
-        if (!error)
-            error = engine->install(target, source.iov_base, source.iov_len,
-                                    state_view(state & ~(page_state)PAGE_HIDDEN), false);
-        if (!error)
-            error = engine_change(source.iov_base, source.iov_len, readable,
-                                  state_view(state & PAGE_ATTRIBUTES));
-        engine_insist(error, target);
+        const struct view open = state_view(state & ~(page_state)PAGE_HIDDEN),
+                          closed = state_view(state & PAGE_ATTRIBUTES);
+        engine_insist(engine_change(source.iov_base, source.iov_len, state_view(state), readable),
+                      target);
+        engine_insist(engine->install(target, source.iov_base, source.iov_len, open, false),
+                      target);
+        engine_insist(engine_change(source.iov_base, source.iov_len, readable, closed), target);
         engine_discard(&source, 1);
     }
     mappings_note_split();
@@ -230,7 +229,7 @@ int pager_remap(void *address, size_t old_size, size_t new_size, int flags, void
     barrier_enter();
     int error = -ENOMEM;
     if (new_size <= old_size || !reclaim_is_stuck()) {
-        relief_check(false);
+        relief_check();
         region_lock();
         error = remap(&move);
         region_unlock();

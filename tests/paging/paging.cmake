@@ -21,6 +21,14 @@ test_add(markers COMMAND markers_shared ${marked} PRELOAD LABELS no-sanitize
   CASES scattered_reads_stay scattered_writes_stay threads_come_and_go threads_in_a_child
         sibling_shares_memory own_faults_keep_their_code)
 
+test_program(mappings_test SOURCES paging/mappings_test.c LINK static LIBRARIES test_table)
+foreach(mode exact fast)
+  set(hogged mappings.${mode} COMMAND mappings_test TIMEOUT 20 LABELS no-sanitize
+    ENV USERSWAP_MODE=${mode} USERSWAP_THRASH_TIME=off)
+  test_add(${hogged} QUIET CASES taken_after_every_fault allocations_are_refused fork_without_mappings)
+  test_add(${hogged} STDERR "^([^\n]*vm.max_map_count\n)?$" CASES taken_by_another_thread)
+endforeach()
+
 set(lending COMMAND userswap_cli run lending_test FILES lending_test CAP 64M LABELS no-sanitize)
 set(old ENGINES docker-old QUIET ENV USERSWAP_THRASH_TIME=off)
 test_add(lending ${lending} ${old} NO_FILES_LEFT

@@ -55,6 +55,13 @@ size_t shared_pages_in(const void *start, size_t size)
 static char *ballast;
 static size_t taken;
 
+static bool take_pair(void)
+{
+    const bool took = mprotect(ballast + (taken + 1) * PAGE, PAGE, PROT_READ) == 0;
+    taken += took ? 2 : 0;
+    return took;
+}
+
 void take_mappings(size_t left)
 {
     const size_t limit = proc_number("/proc/sys/vm/max_map_count", "");
@@ -64,15 +71,20 @@ void take_mappings(size_t left)
         ballast = mmap(NULL, MOST_MAPPINGS * PAGE, PROT_NONE,
                        MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
     CHECK(ballast != MAP_FAILED);
-    for (size_t count = mappings_in(NULL, SIZE_MAX); left == 0 || count + left < limit;
-         count += 2) {
-        if (mprotect(ballast + (taken + 1) * PAGE, PAGE, PROT_READ) != 0)
-            break;
-        taken += 2;
+    if (left == 0) {
+        take_last_mappings();
+        return;
     }
-    /* mmap may make one more than mprotect. */
-    while (left == 0 &&
-           mmap(NULL, PAGE, PROT_NONE, MAP_SHARED | MAP_ANONYMOUS, -1, 0) != MAP_FAILED)
+    for (size_t count = mappings_in(NULL, SIZE_MAX); count + left < limit && take_pair();)
+        count += 2;
+}
+
+/* mmap may make one more than mprotect. */
+void take_last_mappings(void)
+{
+    while (take_pair())
+        continue;
+    while (mmap(NULL, PAGE, PROT_NONE, MAP_SHARED | MAP_ANONYMOUS, -1, 0) != MAP_FAILED)
         continue;
 }
 

@@ -142,6 +142,7 @@ size_t shared_pages_in(const void *start, size_t size);
 
 /* Takes all of vm.max_map_count but that many, with more at each call; and gives it all back. */
 void take_mappings(size_t left);
+void take_last_mappings(void); /* take_mappings(0) again, quickly */
 void return_mappings(void);
 
 /* The number that follows `key` in a small file such as /proc/self/status. */

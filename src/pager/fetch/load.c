@@ -111,7 +111,8 @@ static uint32_t install(struct transfer *transfer, int *error)
         const uint32_t count = transfer_alike(transfer, done);
         const char *const source = transfer->stored ? buffer_of(transfer, done) : NULL;
         if (!is_whole(transfer))
-            *error = engine->install(page_address(page), source, count * PAGE_BYTES, view, alone);
+            *error = reserve_try(
+                engine->install(page_address(page), source, count * PAGE_BYTES, view, alone));
         else if (carrier_place(transfer->carrier, page, view.presence))
             transfer->carrier = NULL;
         else
@@ -140,7 +141,7 @@ static int finish(struct transfer *transfer)
     if (!error && !absorbed)
         done = install(transfer, &error);
     if (error == -ENOTRECOVERABLE)
-        engine_insist(error, page_address(transfer->pages[done]));
+        engine_die_on(error, page_address(transfer->pages[done]));
     let_go(transfer, done);
     stats->pages_loaded += done;
     if (transfer->carrier)
@@ -191,9 +192,9 @@ int load_pages(page_t page, struct window window, enum access access)
     if (!prepare(transfer, access, alone))
         return -EAGAIN;
     const int error = finish(transfer);
-    failures = error && alone ? failures + 1 : 0;
+    failures = error && error != -ENOMEM && alone ? failures + 1 : 0;
     if (failures > 3)
-        engine_insist(error, page_address(page));
+        engine_die_on(error, page_address(page));
     return error;
 }
 

@@ -4,6 +4,7 @@
 #include <sys/mman.h>
 
 #include "base/log.h"
+#include "base/reserve.h"
 #include "os/lock.h"
 #include "os/os.h"
 
@@ -51,8 +52,10 @@ void barrier_enter_blocked(void)
 
 void barrier_leave_blocked(void)
 {
-    if (--depth == 0)
-        step_out();
+    if (--depth != 0)
+        return;
+    reserve_restock();
+    step_out();
 }
 
 void barrier_enter(void)

@@ -219,10 +219,12 @@ void carrier_tidy(page_t page)
     const uint32_t count = pages_try_claim_run(first, chunk_end(first), PAGE_PLAIN);
     char *const address = page_address(first);
     const int error =
-        count == CHUNK_PAGES ? engine_map(address, CHUNK_BYTES, PROT_READ_WRITE, MAP_FIXED) : 0;
+        count == CHUNK_PAGES
+            ? reserve_try(engine_map(address, CHUNK_BYTES, PROT_READ_WRITE, MAP_FIXED))
+            : 0;
     /* Where absent pages are closed, any mapping will do: the old one, or a new one half made. */
     if (error && !(engine->splits_mappings && os_is_mapped(address, CHUNK_BYTES)))
-        engine_insist(error, address);
+        engine_insist(engine_map(address, CHUNK_BYTES, PROT_READ_WRITE, MAP_FIXED), address);
     set_unmerged(chunk, false); /* if it is in use again, its one mapping is not worth tracking */
     pages_release(first, count, PAGE_PLAIN);
 }

@@ -13,6 +13,7 @@
 static struct lock lock = {.rank = LOCK_MAPPINGS}; /* held by the one thread that counts */
 static _Atomic uint32_t splits;                    /* since the last count */
 static _Atomic uint32_t allowed;                   /* splits until the next; 0 before the first */
+static _Atomic uint32_t missing_then;              /* of the reserve, after the last count */
 static _Atomic bool crowded, many;
 static uint32_t programs_own; /* lock; mappings in the arena that eviction does not remove */
 
@@ -34,9 +35,15 @@ void mappings_note_split(void)
     splits++;
 }
 
+/* Half of what the last count could restock has been drawn. */
+static bool reserve_runs_low(void)
+{
+    return 2 * reserve_missing() > RESERVE_MAPPINGS + missing_then;
+}
+
 static bool count_is_due(void)
 {
-    return engine_reserve_was_needed() ||
+    return reserve_runs_low() ||
            (splits > LEAST_RELIEF && splits >= (allowed ? allowed : mappings_kernel_limit() / 16));
 }
 
@@ -141,8 +148,7 @@ static struct census take_census(bool exact)
         census = (struct census){.ours = 2 * room.used};
     const int64_t error =
         labs((int64_t)census.ours - guess) + labs((int64_t)census.others - last.others);
-    trusted =
-        crowded && error < mappings_kernel_limit() / 64 ? MIN(2 * trusted + 1, MOST_GUESSES) : 0;
+    trusted = error < mappings_kernel_limit() / 64 ? MIN(2 * trusted + 1, MOST_GUESSES) : 0;
     guesses = 0;
     unexplained = census.ours - by_states;
     return last = census;
@@ -166,9 +172,7 @@ void mappings_count(bool now, mappings_relief *relieve)
     if (now || count_is_due()) {
         const int64_t margin = mappings_kernel_limit() / 8;
         uint32_t ours = 0;
-        now |= engine_reserve_was_needed();
-        if (now)
-            engine_spend_reserve();
+        now |= reserve_runs_low();
         /* A refusal calls for relief whatever the count: the kernel may be short of commit. */
         int64_t spare = MIN(headroom(&ours, now), now ? -1 : INT64_MAX);
         /* Dense pages free no mappings, so each round that falls short does more. */
@@ -182,8 +186,8 @@ void mappings_count(bool now, mappings_relief *relieve)
             }
         }
         crowded = spare < margin;
-        /* The quarter that the budget leaves free can hold it too. */
-        engine_review_reserve(spare + (ours - programs_own) / 3 > LEAST_RELIEF);
+        reserve_restock();
+        missing_then = reserve_missing();
         many = ours - programs_own > margin;
         allowed = (uint32_t)((MAX(spare, 0) + margin) / 2);
         if (engine_has_markers()) /* to learn in time that they are many */

@@ -16,8 +16,8 @@ static _Atomic uint32_t counts[2];
 static struct transfer *create(void)
 {
     const size_t size = align_up(PAGE_BYTES + sizeof(struct transfer), PAGE_BYTES);
-    char *const block = os_alloc(size);
-    if (!block)
+    char *block = NULL;
+    if (!reserve_obtain(block = os_alloc(size)))
         log_fatal(SIGABRT, "no memory or address space left to move a page with");
     stats->metadata_bytes += size;
     struct transfer *const transfer = (struct transfer *)(block + PAGE_BYTES);

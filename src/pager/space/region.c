@@ -182,7 +182,7 @@ bool region_make_chunk(page_t page)
     const struct region *region = region_in(chunk_start(page), chunk_end(page));
     while (region && !region_is_managed(region))
         region = region_in(region->span.end, chunk_end(page));
-    if (region && !region_chunk(page))
+    if (region && !reserve_obtain(region_chunk(page)))
         log_fatal(SIGABRT, "no memory or address space left to keep track of pages");
     region_unlock();
     return region != NULL;

@@ -5,6 +5,7 @@
 #include <signal.h>
 
 #include "base/log.h"
+#include "base/reserve.h"
 #include "os/os.h"
 
 /* When all are taken, further children share the newest, whose write end we keep for them. */
@@ -57,7 +58,7 @@ void lease_before_fork(const struct bitmap *used)
             fd_adopt(&joinable->write_end, ends[1]);
         }
     }
-    if (!bitmap_merge(&joinable->slots, used) || !bitmap_merge(&lease_frozen, used))
+    if (!reserve_obtain(bitmap_merge(&joinable->slots, used) && bitmap_merge(&lease_frozen, used)))
         log_fatal(SIGABRT, "no memory to record a forked child's share of the swap file");
 }
 

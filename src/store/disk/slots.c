@@ -4,6 +4,7 @@
 
 #include "base/config.h"
 #include "base/log.h"
+#include "base/reserve.h"
 #include "os/forever.h"
 #include "os/lock.h"
 #include "os/os.h"
@@ -249,9 +250,7 @@ void slots_before_fork(void)
     if (own->in_use == 0)
         return;
     lease_before_fork(&used);
-    if (!next_own)
-        next_own = os_alloc_forever(sizeof *next_own);
-    if (!next_own)
+    if (!next_own && !reserve_obtain(next_own = os_alloc_forever(sizeof *next_own)))
         log_fatal(SIGABRT, "no memory to prepare for fork");
 }
 
