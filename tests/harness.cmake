@@ -27,7 +27,8 @@
 #     MAX_RSS <size>     fails if the peak RSS was larger
 #     EXIT <status> | SIGNAL <name, as SEGV>      how it must end; default EXIT 0
 #     STDOUT <regex>, STDERR <regex>              POSIX extended; must match somewhere
-#     QUIET              stderr must stay empty
+#     QUIET              stderr must stay empty. Whether thrashing lasts long enough for its warning
+#                        depends on the machine's load, so that is off unless ENV sets its time
 #     NO_FILES_LEFT      the directory must be empty afterwards
 #     KEEP_USER          stays root if it was
 #     LABELS <label>...
@@ -103,6 +104,9 @@ macro(test_translate_options)
       list(APPEND flags "${flag}=${value}")
     endif()
   endforeach()
+  if(arg_QUIET)
+    list(PREPEND arg_ENV USERSWAP_THRASH_TIME=off)
+  endif()
   foreach(setting IN LISTS arg_ENV)
     if(setting MATCHES "^([^=]+)=(.+)$" AND CMAKE_MATCH_2 IN_LIST arg_FILES)
       test_full_path(${CMAKE_MATCH_2} path)

@@ -30,12 +30,12 @@ foreach(mode exact fast)
 endforeach()
 
 set(lending COMMAND userswap_cli run lending_test FILES lending_test CAP 64M LABELS no-sanitize)
-set(old ENGINES docker-old QUIET ENV USERSWAP_THRASH_TIME=off)
+set(old ENGINES docker-old QUIET)
 test_add(lending ${lending} ${old} NO_FILES_LEFT
   CASES data_survives system_calls_reach_it fork_takes_a_snapshot mappings_change
         threads_lose_nothing futex_keeps_its_waiter sweep_recalls set_recalls no_mapping_is_left)
-test_add(lending.off ${lending} ${old} USERSWAP_PAGE_CACHE=off CASES nothing_is_lent)
-test_add(lending.fixed ${lending} ${old} USERSWAP_LORM=24M CASES nothing_is_lent)
+test_add(lending.off ${lending} ${old} ENV USERSWAP_PAGE_CACHE=off CASES nothing_is_lent)
+test_add(lending.fixed ${lending} ${old} ENV USERSWAP_LORM=24M CASES nothing_is_lent)
 set(warned ENGINES docker-old ENV USERSWAP_THRASH_TIME=200ms USERSWAP_PAGE_CACHE=off)
 test_add(advice ${lending} ${warned} CASES thrash_for_mappings
   STDERR "^[^L]*vm.max_map_count[^L]*$")

@@ -72,7 +72,7 @@ test_add(policy COMMAND policy_live CASES hot_set_is_read_less)
 test_add(trace COMMAND policy_live CASES trace_replays_the_run
   ENV USERSWAP_POLICY=clock USERSWAP_TRACE=run.trace)
 
-set(daemon COMMAND policy_observers QUIET ENV USERSWAP_POLICY=pageout USERSWAP_THRASH_TIME=off)
+set(daemon COMMAND policy_observers QUIET ENV USERSWAP_POLICY=pageout)
 test_add(daemon ${daemon} USERSWAP_LOG=daemon.log USERSWAP_SCAN_PERIOD=off
   CASES log_adds_up_to_the_statistics)
 test_add(daemon ${daemon} USERSWAP_LOG=syslog:log.socket USERSWAP_SCAN_PERIOD=10ms
