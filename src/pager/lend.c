@@ -118,7 +118,7 @@ static bool hand_over(page_t first)
     struct chunk *const chunk = chunk_of(first);
     char *const address = page_address(first);
     const uint32_t resident = chunk->resident;
-    const int error = store_map_row(record_of(first), address);
+    const int error = reserve_try(store_map_row(record_of(first), address));
     if (error)
         allowed = error == -ENOMEM;
     if (error && os_is_mapped(address, CHUNK_BYTES)) {
@@ -189,6 +189,7 @@ bool lend_about(uint32_t mappings)
     if (!may_lend())
         return false;
     needed = true;
+    flight_finish_all(); /* or their chunks would be passed over, and sentries lent instead */
     uint32_t freed = 0;
     for (uint32_t pass = 0; pass < 2; pass++) { /* the sentries go last */
         for (page_t page = 0;
