@@ -14,7 +14,7 @@ static _Atomic bool discards_vectors = true;
 
 const char *engine_zeros(void)
 {
-    static _Alignas(PAGE_BYTES) char zeros[ENGINE_ZEROS_BYTES];
+    static _Alignas(PAGE_MOST_BYTES) char zeros[ENGINE_ZEROS_BYTES];
     return zeros;
 }
 

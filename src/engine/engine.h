@@ -96,7 +96,7 @@ bool engine_allows_huge_carrier(char *carrier);
 
 /* ---- For the engines themselves ---- */
 
-#define ENGINE_ZEROS_BYTES (16 * PAGE_BYTES)
+#define ENGINE_ZEROS_BYTES ((size_t)64 << 10) /* whole pages of any size */
 const char *engine_zeros(void);
 
 /* Keeps a mapping from children that the pager has not prepared, and from huge pages. */

@@ -14,7 +14,7 @@
 #define LINES 64
 #define PHASE_WINDOWS 2.5
 
-static uint32_t order[PAGES];
+static uint32_t order[256 * MIB / (4 * KIB)]; /* PAGES, at most */
 
 static double phase_seconds(void)
 {

@@ -96,7 +96,7 @@ struct census {
 /* Each line of the file starts with a mapping's address in hex. */
 static bool read_census(struct census *census)
 {
-    static char text[16 * PAGE_BYTES];
+    static char text[64 << 10];
     const long fd = os_open("/proc/self/maps", O_RDONLY | O_CLOEXEC);
     if (fd < 0)
         return false;
