@@ -67,6 +67,7 @@ static void map_file(const struct area *area, struct own_fd *file, int sharing)
     fd_put(file);
     if (result >= 0 && sharing == MAP_SHARED)
         result = os_call(SYS_madvise, pages.start, pages.size, MADV_DONTFORK);
+    reserve_restock();
     if (result < 0) /* the old mapping may be gone */
         log_fatal(SIGABRT, "cannot map the static data at %p: %s", (void *)pages.start,
                   log_error_text(result));
@@ -129,6 +130,7 @@ static const char *adopt(const struct object *object)
         return "/proc/self/pagemap does not show it unused";
     }
     area_count = MAX(area_count, (unsigned)(area - areas) + 1);
+    reserve_start();
     map_file(area, &area->file, MAP_SHARED);
     return NULL;
 }

@@ -1,16 +1,19 @@
 #include "base/reserve.h"
 
+#include <signal.h>
 #include <stdatomic.h>
 #include <sys/mman.h>
 
 #include "base/log.h"
 #include "os/lock.h"
 #include "os/os.h"
+#include "os/thread.h"
 
 enum {
     ENOUGH = 8, /* further mappings, for any one step */
     PAGES = RESERVE_MAPPINGS + ENOUGH + 1,
-    PAUSE_NS = 1000000,
+    PAUSE_NS = 10000000,
+    PAUSES_BEFORE_ENDING = 50,
     MOST_DOUBTS = 3, /* the program may have released its mappings just after the failure */
 };
 
@@ -37,15 +40,15 @@ static bool add_one(uint32_t to)
 
 void reserve_start(void)
 {
-    /* One more page stays writable, so that the tail merges with no neighbour. */
-    char *const pages = os_alloc((PAGES + 1) * PAGE_BYTES);
-    if (!pages || os_call(SYS_mprotect, pages, PAGES * PAGE_BYTES, PROT_NONE) < 0)
-        return;
     lock_acquire(&lock);
-    block = pages;
-    while (held < RESERVE_MAPPINGS && add_one(held))
-        held++;
+    /* One more page stays writable, so that the tail merges with no neighbour. */
+    char *const pages = block ? NULL : os_alloc((PAGES + 1) * PAGE_BYTES);
+    if (pages && os_call(SYS_mprotect, pages, PAGES * PAGE_BYTES, PROT_NONE) == 0) {
+        block = pages;
+        missing = RESERVE_MAPPINGS;
+    }
     lock_release(&lock);
+    reserve_restock();
 }
 
 uint32_t reserve_missing(void)
@@ -85,16 +88,31 @@ static bool mappings_are_short(void)
     return answer;
 }
 
+/* Every thread may be waiting here, with its signals blocked. */
+static void end_if_asked_to(void)
+{
+    static _Thread_local uint32_t pauses;
+    os_sigset pending = 0;
+    os_call(SYS_rt_sigpending, &pending, sizeof pending);
+    const int signal = pending >> (SIGTERM - 1) & 1  ? SIGTERM
+                       : pending >> (SIGINT - 1) & 1 ? SIGINT
+                                                     : 0;
+    pauses = signal ? pauses + 1 : 0;
+    if (pauses > PAUSES_BEFORE_ENDING)
+        log_fatal(signal, "asked to end while waiting for a mapping");
+}
+
 bool reserve_wait(uint32_t *doubts)
 {
     static _Atomic bool warned;
     reserve_restock();
-    if (!mappings_are_short())
+    if (!mappings_are_short() || thread_is_programs_last())
         return ++*doubts <= MOST_DOUBTS;
     *doubts = 0;
     if (!atomic_exchange(&warned, true))
-        log_warning("the program has used up its mappings, and paging waits until it releases one; "
+        log_warning("the process has used up its mappings, and paging waits until one is released; "
                     "raise vm.max_map_count");
+    end_if_asked_to();
     os_sleep_ns(PAUSE_NS);
     return true;
 }

@@ -11,7 +11,7 @@
 
 #define RESERVE_MAPPINGS 48U
 
-void reserve_start(void);
+void reserve_start(void); /* acts once */
 
 /* Those that have been drawn and not yet put back. */
 uint32_t reserve_missing(void);
@@ -21,9 +21,9 @@ bool reserve_draw(void);
 
 void reserve_restock(void);
 
-/* After a step has failed with the whole reserve drawn. If mappings are what is lacking, warns once
- * and gives the program a moment to release some. Returns whether to try again; `doubts` starts at
- * 0. */
+/* After a step has failed with the whole reserve drawn. If mappings are what is lacking and the
+ * program has another thread, warns once and gives that a moment to release some. Returns whether
+ * to try again; `doubts` starts at 0. */
 bool reserve_wait(uint32_t *doubts);
 
 /* A step returns a negative errno if it fails, and may then be repeated. This repeats it while it
@@ -37,7 +37,7 @@ bool reserve_wait(uint32_t *doubts);
         tried_;                                                                                    \
     })
 
-/* Likewise, and then waits: it never fails for want of a mapping. */
+/* Likewise, and then for as long as reserve_wait says. */
 #define reserve_insist(step)                                                                       \
     __extension__({                                                                                \
         __typeof__(step) insisted_ = 0;                                                            \

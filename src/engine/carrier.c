@@ -21,8 +21,8 @@ bool engine_moves_carriers(void)
 
 static int move(char *from, char *to)
 {
-    const long result = reserve_try(os_call(SYS_mremap, from, CHUNK_BYTES, CHUNK_BYTES,
-                                            MREMAP_MAYMOVE | MREMAP_FIXED | MREMAP_DONTUNMAP, to));
+    const long result = os_call(SYS_mremap, from, CHUNK_BYTES, CHUNK_BYTES,
+                                MREMAP_MAYMOVE | MREMAP_FIXED | MREMAP_DONTUNMAP, to);
     if (result == -EINVAL || result == -ENOSYS || result == -EPERM)
         refused = true; /* MREMAP_DONTUNMAP came with Linux 5.7 */
     return result < 0 ? (int)result : 0;
@@ -38,7 +38,7 @@ int engine_move_in(char *address, char *carrier, enum presence presence)
     int error = presence == CLEAN ? protect(carrier, PROT_READ) : 0;
     if (error)
         return error;
-    error = move(carrier, address);
+    error = reserve_try(move(carrier, address));
     if (error) { /* mremap unmaps its target before the last thing that can fail */
         engine_insist(engine_map(address, CHUNK_BYTES, PROT_READ_WRITE, MAP_FIXED), address);
         engine_insist(protect(carrier, PROT_READ_WRITE), carrier);

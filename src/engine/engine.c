@@ -22,7 +22,7 @@ void engine_die_on(long error, const void *address)
 {
     if (error < 0)
         log_fatal(SIGABRT, "cannot change the mapping at %p: %s%s", address, log_error_text(error),
-                  error == -ENOMEM ? " (RLIMIT_AS or the commit limit may be too low)" : "");
+                  error == -ENOMEM ? " (vm.max_map_count or RLIMIT_AS may be too low)" : "");
 }
 
 /* Opened early, since a program that drops privileges can no longer open it. Where it is refused,
@@ -72,12 +72,18 @@ void engine_after_fork(void)
         log_fatal(SIGABRT, "cannot page in a forked child: %s", log_error_text(error));
 }
 
+int engine_madvise(char *address, size_t size, int advice)
+{
+    const long result = os_call(SYS_madvise, address, size, advice);
+    return result == -EAGAIN ? -ENOMEM : (int)result;
+}
+
 int engine_advise(char *address, size_t size)
 {
-    const long result = os_call(SYS_madvise, address, size, MADV_NOHUGEPAGE);
-    if (result < 0 && result != -EINVAL) /* EINVAL: a kernel without huge pages */
-        return (int)result;
-    return (int)os_call(SYS_madvise, address, size, MADV_DONTFORK);
+    const int error = engine_madvise(address, size, MADV_NOHUGEPAGE);
+    if (error && error != -EINVAL) /* EINVAL: a kernel without huge pages */
+        return error;
+    return engine_madvise(address, size, MADV_DONTFORK);
 }
 
 int engine_map(char *address, size_t size, int prot, int placement)

@@ -74,9 +74,12 @@ void engine_mark(char *address, size_t size, int prot);
 void engine_discard(const struct iovec *ranges, size_t count);
 
 /* For the steps that have no way back. The first dies with a message if there was an error. The
- * second takes a step that can be repeated, and dies only if it fails for more than a mapping. */
+ * second takes a step that can be repeated, and insists on it first. */
 void engine_die_on(long error, const void *address);
 #define engine_insist(step, address) engine_die_on(reserve_insist(step), address)
+
+/* madvise, which here gives -ENOMEM as the other calls do if it is refused a mapping. */
+int engine_madvise(char *address, size_t size, int advice);
 
 /* Reads or writes this process's memory whatever its protection, where the kernel allows that. */
 int engine_force(char *address, char *buffer, size_t size, bool write);

@@ -1,7 +1,9 @@
 #include "os/thread.h"
 
+#include <fcntl.h>
 #include <linux/futex.h>
 #include <sys/mman.h>
+#include <sys/stat.h>
 
 #include "os/os.h"
 
@@ -13,6 +15,7 @@ enum {
 };
 
 static _Thread_local struct thread *self;
+static struct thread *_Atomic latest;
 
 static _Noreturn void enter(void)
 {
@@ -62,6 +65,7 @@ int thread_start(struct thread *thread, void (*body)(void))
     char *const control = thread->memory + thread->memory_bytes - reach(1);
     *(struct thread **)(control + (intptr_t)((uintptr_t)&self - cpu_thread_pointer())) = thread;
     thread->body = body;
+    latest = thread;
     char *const stack_top = thread->memory + PAGE_BYTES + STACK_BYTES;
     const long flags = CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD |
                        CLONE_SYSVSEM | CLONE_SETTLS | CLONE_PARENT_SETTID | CLONE_CHILD_CLEARTID;
@@ -92,4 +96,12 @@ void thread_forget(struct thread *thread)
     /* Its thread-local variables are as the fork caught them, and no start for another thread. */
     os_free(thread->memory, thread->memory_bytes);
     *thread = (struct thread){0};
+}
+
+bool thread_is_programs_last(void)
+{
+    const struct thread *const ours = latest;
+    struct stat tasks = {0}; /* has two links, and one for each thread */
+    return !self && os_call(SYS_newfstatat, AT_FDCWD, "/proc/self/task", &tasks, 0) == 0 &&
+           tasks.st_nlink == 3U + (ours && thread_is_running(ours));
 }

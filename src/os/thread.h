@@ -28,6 +28,9 @@ void thread_forget(struct thread *thread);
 /* How much of any thread's block the library needs, from the thread pointer up. */
 size_t thread_bytes_above(void);
 
+/* Whether the caller is known to be the only thread, but for one that was started here. */
+bool thread_is_programs_last(void);
+
 static inline bool thread_is_running(const struct thread *thread)
 {
     return thread->live_id != 0;

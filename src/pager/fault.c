@@ -100,13 +100,13 @@ static struct window open_window(struct window window, page_state state, page_st
     return window_of(window.start, end);
 }
 
-/* Opens a resident page that is hidden, or clean and about to be written. */
-static bool open_page(page_t page, page_t end, page_state state, enum access access,
-                      uint32_t *refusals)
+/* Opens a resident page that is hidden, or clean and about to be written. Returns 0, -EAGAIN or
+ * -ENOMEM. */
+static int open_page(page_t page, page_t end, page_state state, enum access access)
 {
     state &= PAGE_SETTLED;
     if (!page_try_claim(page, PAGE_SETTLED, state))
-        return false;
+        return -EAGAIN;
     const bool write = access == ACCESS_WRITE;
     struct window wish = window_of(page, page + 1);
     if (write && !(state & PAGE_DIRTY))
@@ -133,10 +133,7 @@ static bool open_page(page_t page, page_t end, page_state state, enum access acc
         observe_reference(got.start, got.end - got.start, write);
         pages_release(got.start, got.end - got.start, open);
     }
-    if (got.end > page)
-        return true;
-    relief_after_refusal(page, refusals);
-    return false;
+    return got.end > page ? 0 : -ENOMEM;
 }
 
 static struct advice advise(page_t page, page_t end)
@@ -165,14 +162,12 @@ static void look_ahead(const struct advice *advice, enum access access)
         reclaim_prepare(MAX(WRITES_AHEAD * size, SMALL_RESERVE));
 }
 
-static bool load(page_t page, struct window *window, enum access access, uint32_t *refusals)
+static int load(page_t page, struct window *window, enum access access)
 {
     const int error = load_pages(page, *window, access);
     if (error)
         *window = window_of(page, page + 1);
-    if (error == -ENOMEM)
-        relief_after_refusal(page, refusals);
-    return !error;
+    return !error && access == ACCESS_WRITE && !(*state_of(page) & PAGE_DIRTY) ? -EAGAIN : error;
 }
 
 enum resolution fault_resolve(page_t page, page_t end, enum access access)
@@ -195,12 +190,13 @@ enum resolution fault_resolve(page_t page, page_t end, enum access access)
                 return DENIED;
         } else if (state_is_ready(state, access)) {
             break;
-        } else if (state & PAGE_RESIDENT) {
-            if (open_page(page, end, state, access, &refusals))
+        } else {
+            const int error = state & PAGE_RESIDENT ? open_page(page, end, state, access)
+                                                    : load(page, &advice.now, access);
+            if (!error)
                 break;
-        } else if (load(page, &advice.now, access, &refusals) &&
-                   (access != ACCESS_WRITE || (*state_of(page) & PAGE_DIRTY))) {
-            break;
+            if (error == -ENOMEM && !relief_after_refusal(&refusals))
+                return REFUSED;
         }
     }
     if (advised) {
@@ -288,6 +284,7 @@ bool fault_handle(siginfo_t *info, ucontext_t *context)
     const page_state before = page_peek(page);
     const enum access access = access_of(context, before);
     const enum resolution resolution = resolve_with_earlier(page, access);
+    engine_die_on(resolution == REFUSED ? -ENOMEM : 0, info->si_addr);
     bool ours = resolution != DENIED;
     if (!ours && info->si_signo == SIGSEGV && (page_peek(page) & PAGE_MAPPED))
         info->si_code = SEGV_ACCERR; /* a guard marker says that nothing is mapped */

@@ -8,6 +8,7 @@
 
 enum resolution {
     DENIED,   /* not managed, or not open to that access */
+    REFUSED,  /* by the kernel, for want of a mapping or of memory */
     RESIDENT, /* it was resident, and is accessible now */
     LOADED,
 };

@@ -51,12 +51,12 @@ static void each_copied(int (*visit)(char *address, size_t size))
 
 static int let_inherit(char *address, size_t size)
 {
-    return (int)os_call(SYS_madvise, address, size, MADV_DOFORK);
+    return engine_madvise(address, size, MADV_DOFORK);
 }
 
 static int keep_from_children(char *address, size_t size)
 {
-    return (int)os_call(SYS_madvise, address, size, MADV_DONTFORK);
+    return engine_madvise(address, size, MADV_DONTFORK);
 }
 
 /* Stacks are wholly resident, and this thread may be running on one. */

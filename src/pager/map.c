@@ -11,6 +11,7 @@
 #include "pager/reclaim/reclaim.h"
 #include "pager/reclaim/resident.h"
 #include "pager/reclaim/save.h"
+#include "pager/relief.h"
 #include "pager/start.h"
 #include "stats/stats.h"
 
@@ -97,9 +98,20 @@ static void clear_region(struct region *region)
     region_delete(region);
 }
 
+/* A hole takes a mapping for good. The kernel would refuse it where the reserve must pay. */
+static bool cannot_afford_hole(page_t start, page_t end)
+{
+    reserve_restock();
+    if (reserve_missing() <= RESERVE_MAPPINGS / 2 || start == 0 || !region_in(start - 1, start) ||
+        !region_in(end, end + 1))
+        return false;
+    relief_check();
+    return reserve_missing() > RESERVE_MAPPINGS / 2;
+}
+
 int map_clear(page_t start, page_t end)
 {
-    if (!region_reserve(3)) /* one for the caller */
+    if (cannot_afford_hole(start, end) || !region_reserve(3)) /* one for the caller */
         return -ENOMEM;
     region_split(start);
     region_split(end);

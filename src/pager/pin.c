@@ -1,4 +1,5 @@
 /* Pins on ranges of any size. */
+#include "base/log.h"
 #include "pager/fault.h"
 #include "pager/fetch/load.h"
 #include "pager/page/barrier.h"
@@ -28,6 +29,15 @@ struct slow_pin {
     bool counted; /* the first page is pinned already */
 };
 
+static void warn_of_refusal(void)
+{
+    static _Atomic bool warned;
+    if (!atomic_exchange(&warned, true))
+        log_warning(
+            "the kernel refuses the mappings or memory for all that a system call uses, so it "
+            "may stop short or fail; vm.max_map_count may be too low");
+}
+
 static void pin_and_load(void *argument)
 {
     const struct slow_pin *const pin = argument;
@@ -50,8 +60,14 @@ static void pin_and_load(void *argument)
             at = chunk_end(at) - 1;
     }
     for (page = chunk_next(page, end); page < end; page = chunk_next(page + 1, end)) {
-        if (!state_is_ready(*state_of(page), access))
-            stats->faults += fault_resolve(page, end, access) == LOADED;
+        if (state_is_ready(*state_of(page), access))
+            continue;
+        const enum resolution resolution = fault_resolve(page, end, access);
+        stats->faults += resolution == LOADED;
+        if (resolution == REFUSED) {
+            warn_of_refusal();
+            break;
+        }
     }
     stats->stall_ns += os_now_ns() - start;
 }

@@ -50,7 +50,10 @@ static bool relieve(uint32_t wanted)
 {
     if (engine->splits_mappings && !engine_has_markers())
         return lend_about(wanted) || evict_about(wanted);
-    return open_about(wanted) || (engine->splits_mappings && evict_about(wanted));
+    const bool more = open_about(wanted) || (engine->splits_mappings && evict_about(wanted));
+    if (engine_has_markers())
+        mappings_close_empty_chunks();
+    return more;
 }
 
 void relief_check(void)
@@ -58,12 +61,13 @@ void relief_check(void)
     mappings_count(false, relieve);
 }
 
-void relief_after_refusal(page_t page, uint32_t *refusals)
+bool relief_after_refusal(uint32_t *refusals)
 {
     mappings_count(true, relieve);
-    if (++*refusals > RELIEFS_BEFORE_WAITING) {
-        uint32_t doubts = *refusals - RELIEFS_BEFORE_WAITING - 1;
-        engine_die_on(reserve_wait(&doubts) ? 0 : -ENOMEM, page_address(page));
-        *refusals = RELIEFS_BEFORE_WAITING + doubts;
-    }
+    if (++*refusals <= RELIEFS_BEFORE_WAITING)
+        return true;
+    uint32_t doubts = *refusals - RELIEFS_BEFORE_WAITING - 1;
+    const bool again = reserve_wait(&doubts);
+    *refusals = RELIEFS_BEFORE_WAITING + doubts;
+    return again;
 }

@@ -129,6 +129,7 @@ static void move_contents(const struct move *move)
         page = stop;
     }
     for (page_t page = move->from, count = 0; (page = chunk_next(page, end)) < end; page += count) {
+        relief_check();
         count = pages_claim_run(page, MIN(end, page + CHUNK_PAGES - page_index(page + shift)));
         move_run(page, page + shift, count);
     }

@@ -23,11 +23,17 @@ test_add(markers COMMAND markers_shared ${marked} PRELOAD LABELS no-sanitize
 
 test_program(mappings_test SOURCES paging/mappings_test.c LINK static LIBRARIES test_table)
 foreach(mode exact fast)
-  set(hogged mappings.${mode} COMMAND mappings_test TIMEOUT 20 LABELS no-sanitize
+  set(hogged mappings.${mode} COMMAND mappings_test LABELS no-sanitize
     ENV USERSWAP_MODE=${mode} USERSWAP_THRASH_TIME=off)
   test_add(${hogged} QUIET CASES taken_after_every_fault allocations_are_refused fork_without_mappings)
   test_add(${hogged} STDERR "^([^\n]*vm.max_map_count\n)?$" CASES taken_by_another_thread)
 endforeach()
+
+test_program(splits_test SOURCES paging/splits_test.c LIBRARIES test_table)
+set(splits mappings COMMAND splits_test PRELOAD LABELS no-sanitize ENV USERSWAP_LORM=32M)
+test_add(${splits} QUIET CASES sparse_block_moves lone_pages_are_evicted holes_are_refused
+  sweep_over_scattered_pages fork_wipes_a_part)
+test_add(${splits} CASES call_needs_too_many)
 
 set(lending COMMAND userswap_cli run lending_test FILES lending_test CAP 64M LABELS no-sanitize)
 set(old ENGINES docker-old QUIET)

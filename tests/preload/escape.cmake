@@ -71,7 +71,7 @@ set(capped CAP 32M PRELOAD ENV USERSWAP_LORM=auto)
 test_add(statics ${statics} ${capped} QUIET CASES beside_the_heap)
 test_add(statics ${statics} ${capped} QUIET ENGINES none CASES system_calls snapshot plug_in)
 test_add(statics ${statics} ${capped} ENGINES none STDERR "static data will not be paged from now"
-  CASES snapshot_with_threads stack_of_a_clone own_protection)
+  CASES no_mapping_is_left snapshot_with_threads stack_of_a_clone own_protection)
 test_add(statics.small_swap ${statics} ${capped} USERSWAP_MAX_SWAP=8M ENGINES none
   CASES own_protection STDERR "static data cannot be paged: USERSWAP_MAX_SWAP")
 test_add(statics.declined ${statics} ${capped} USERSWAP_PAGE_CACHE=off ENGINES none

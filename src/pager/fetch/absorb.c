@@ -27,6 +27,32 @@ static uint32_t claim_others(struct transfer *transfer)
     return count;
 }
 
+/* Keeps them from being written. With markers that takes mappings, and if those run out it leaves
+ * the pages as they were, and unclaimed. */
+static bool protect_others(const struct transfer *transfer, uint32_t total)
+{
+    uint32_t tried = 0;
+    int error = 0;
+    for (uint32_t count = 0; !error && tried < total; tried += count) {
+        const page_t page = transfer->others[tried];
+        const page_state state = *state_of(page) & PAGE_SETTLED;
+        count = pages_alike(page, chunk_end(page), PAGE_SETTLED);
+        error = pages_change(page, count, state, save_state(state));
+    }
+    /* Backwards, since a later run may have taken the mappings that an earlier one freed. */
+    for (uint32_t end = total, i = total; error && end > 0; end = i) {
+        const page_t last = transfer->others[--i];
+        const page_state state = *state_of(last) & PAGE_SETTLED;
+        while (i > 0 && transfer->others[i - 1] + 1 == transfer->others[i] &&
+               (*state_of(transfer->others[i - 1]) & PAGE_SETTLED) == state)
+            i--;
+        if (i < tried)
+            save_restore(transfer->others[i], end - i, state);
+        pages_release(transfer->others[i], end - i, state);
+    }
+    return !error;
+}
+
 /* Returns whether any of them was dirty. */
 static bool copy_others(const struct transfer *transfer, uint32_t total)
 {
@@ -35,7 +61,6 @@ static bool copy_others(const struct transfer *transfer, uint32_t total)
         const page_t page = transfer->others[i];
         const page_state state = *state_of(page) & PAGE_SETTLED;
         count = pages_alike(page, chunk_end(page), PAGE_SETTLED);
-        engine_insist(pages_change(page, count, state, save_state(state)), page_address(page));
         memcpy(transfer->carrier->data + page_index(page) * PAGE_BYTES, page_address(page),
                count * PAGE_BYTES);
         resident_forget(page, count);
@@ -47,7 +72,7 @@ static bool copy_others(const struct transfer *transfer, uint32_t total)
 bool absorb_chunk(struct transfer *transfer)
 {
     const uint32_t others = claim_others(transfer);
-    if (others == 0)
+    if (others == 0 || !protect_others(transfer, others))
         return false;
     const page_t first = chunk_start(transfer->pages[0]);
     const bool dirty = copy_others(transfer, others) || transfer->writable;

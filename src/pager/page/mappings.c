@@ -64,18 +64,35 @@ bool mappings_limit_residency(void)
     return crowded && engine->splits_mappings && room_free() > room.allowance / 4;
 }
 
-void mappings_mark_chunk(page_t page)
+static void set_absent_pages(page_t page, bool marked)
 {
     const page_t end = chunk_end(page);
-    chunk_of(page)->marked = true;
+    chunk_of(page)->marked = marked;
     page = chunk_start(page);
     for (uint32_t count = 0; page < end; page += MAX(count, 1)) {
         const page_state state = *state_of(page) & PAGE_ATTRIBUTES;
         count = state & PAGE_PROT ? pages_try_claim_run(page, end, state) : 0;
         if (count == 0)
             continue;
-        engine_mark(page_address(page), count * PAGE_BYTES, (int)(state & PAGE_PROT));
+        if (marked)
+            engine_mark(page_address(page), count * PAGE_BYTES, (int)(state & PAGE_PROT));
+        else /* failing leaves them marked */
+            pages_change(page, count, state | PAGE_RESIDENT | PAGE_DIRTY, 0);
         pages_release(page, count, state);
+    }
+}
+
+void mappings_mark_chunk(page_t page)
+{
+    set_absent_pages(page, true);
+}
+
+void mappings_close_empty_chunks(void)
+{
+    for (page_t page = 0; (page = chunk_next(page, ARENA_PAGES)) < ARENA_PAGES;
+         page += CHUNK_PAGES) {
+        if (chunk_of(page)->resident == 0 && atomic_exchange(&chunk_of(page)->opened, false))
+            set_absent_pages(page, false);
     }
 }
 
@@ -118,13 +135,16 @@ static bool read_census(struct census *census)
     return size == 0;
 }
 
-/* What the pages' states call for. Markers are not in them, so with those this counts too many. */
+/* What the pages' states call for. Which pages have markers is only a guess. */
 static uint32_t count_by_states(void)
 {
     uint32_t count = 0;
     int last_prot = PROT_NONE;
     for (page_t page = 0; (page = chunk_next(page, ARENA_PAGES)) < ARENA_PAGES;) {
-        const int prot = engine->mapping_prot(state_view(*state_of(page)));
+        struct view view = state_view(*state_of(page));
+        if (view.presence == ABSENT && chunk_of(page)->marked)
+            view.presence = DIRTY;
+        const int prot = engine->mapping_prot(view);
         count += prot != last_prot;
         last_prot = prot;
         page += pages_alike(page, chunk_end(page), PAGE_SETTLED);
@@ -148,7 +168,7 @@ static struct census take_census(bool exact)
         census = (struct census){.ours = 2 * room.used};
     const int64_t error =
         labs((int64_t)census.ours - guess) + labs((int64_t)census.others - last.others);
-    trusted = error < mappings_kernel_limit() / 64 ? MIN(2 * trusted + 1, MOST_GUESSES) : 0;
+    trusted = error < LEAST_RELIEF + census.ours / 64 ? MIN(2 * trusted + 1, MOST_GUESSES) : 0;
     guesses = 0;
     unexplained = census.ours - by_states;
     return last = census;
@@ -172,21 +192,20 @@ void mappings_count(bool now, mappings_relief *relieve)
     if (now || count_is_due()) {
         const int64_t margin = mappings_kernel_limit() / 8;
         uint32_t ours = 0;
-        now |= reserve_runs_low();
         /* A refusal calls for relief whatever the count: the kernel may be short of commit. */
-        int64_t spare = MIN(headroom(&ours, now), now ? -1 : INT64_MAX);
+        int64_t spare = MIN(headroom(&ours, now), now || reserve_runs_low() ? -1 : INT64_MAX);
         /* Dense pages free no mappings, so each round that falls short does more. */
         for (int64_t effort = 1; spare < 0; effort *= 2) {
             const uint32_t wanted = (uint32_t)MAX(effort * -spare, LEAST_RELIEF);
             const bool more = relieve(wanted);
-            spare = headroom(&ours, now);
+            reserve_restock();
+            spare = MIN(headroom(&ours, now), reserve_runs_low() ? -1 : INT64_MAX);
             if (!more || wanted / 2 > room.used) { /* every page has had its turn */
                 programs_own = ours;
                 break;
             }
         }
         crowded = spare < margin;
-        reserve_restock();
         missing_then = reserve_missing();
         many = ours - programs_own > margin;
         allowed = (uint32_t)((MAX(spare, 0) + margin) / 2);

@@ -26,6 +26,9 @@ bool mappings_limit_residency(void);
 void mappings_mark_chunk(page_t page);
 void mappings_before_scatter(page_t page);
 
+/* With guard markers, evicted pages stay open, and so split the mapping of closed neighbours. */
+void mappings_close_empty_chunks(void);
+
 /* Removes about that many mappings. Returns false if it can do no more. */
 typedef bool mappings_relief(uint32_t wanted);
 

@@ -55,6 +55,7 @@ struct chunk {
     _Atomic uint32_t resident;
     _Atomic bool huge;       /* probably one huge page; only a hint */
     _Atomic bool marked;     /* its absent pages have guard markers; a hint too */
+    _Atomic bool opened;     /* some of them may be open; likewise */
     _Atomic bool lent;       /* loan.h */
     _Atomic uint8_t recalls; /* of loans, and loads since the last */
     _Atomic uint16_t scattered_loads;

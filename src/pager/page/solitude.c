@@ -4,8 +4,7 @@
 #include <sys/stat.h>
 
 #include "base/config.h"
-#include "os/fd.h"
-#include "os/os.h"
+#include "engine/engine.h"
 #include "service/service.h"
 
 #define LINKS_WITHOUT_THREADS 2
@@ -25,7 +24,7 @@ void solitude_start(bool has_shim)
 {
     struct stat status = {0};
     fd_close(&tasks);
-    if (has_shim && config.tuning.batches &&
+    if (has_shim && config.tuning.batches && engine->splits_mappings &&
         fd_adopt(&tasks, os_open("/proc/self/task", O_PATH | O_CLOEXEC)) == 0 && look(&status))
         tasks_inode = status.st_ino;
 }

@@ -84,6 +84,9 @@ static uint32_t discard(struct transfer *transfer)
         carrier_break_up(page);
         const int result =
             engine->withdraw(range.iov_base, range.iov_len, state_view(saved), transfer->alone);
+        if (result < 0 && engine->splits_mappings) /* it may have closed some of them */
+            engine_insist(pages_change(page, count, state & PAGE_ATTRIBUTES, saved),
+                          range.iov_base);
         if (result == WITHDRAWN_AND_GONE)
             note_gone(page, count);
         else if (result == 0)
@@ -155,7 +158,7 @@ bool evict_pages(uint32_t wanted)
         transfer_put(transfer);
     } else {
         transfer->finish = finish;
-        /* It saves calls, but without markers too few to be worth waiting for the disk. */
+        /* It saves splits, but without markers too few to be worth waiting for the disk. */
         transfer->alone = (engine_has_markers() || store_compresses()) &&
                           !chunk_of(transfer->pages[0])->huge && solitude_holds();
         save_begin(transfer);

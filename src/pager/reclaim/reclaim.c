@@ -13,6 +13,7 @@ enum {
 };
 
 #define GRACE_NS 500000
+#define MOST_GRACES 40
 
 static _Atomic uint32_t evicting; /* threads that are making room for themselves */
 
@@ -104,8 +105,10 @@ void reclaim_trim(void)
 
 void reclaim_leave_to_faults(void)
 {
-    for (uint64_t seen = UINT64_MAX;
-         room.used > room.allowance && (evicting != 0 || stats->evictions != seen);) {
+    uint64_t seen = UINT64_MAX;
+    for (uint32_t graces = 0; graces < MOST_GRACES && room.used > room.allowance &&
+                              (evicting != 0 || stats->evictions != seen);
+         graces++) {
         seen = stats->evictions;
         os_sleep_ns(GRACE_NS);
     }

@@ -21,7 +21,7 @@ void reclaim_trim(void);
 /* Whether the LORM is exceeded because the swap file cannot be written, even on trying again. */
 bool reclaim_is_stuck(void);
 
-/* Waits for as long as faulting threads are evicting the excess anyway. A second evictor would only
+/* Waits a little while faulting threads are evicting the excess anyway. A second evictor would only
  * fight them for the kernel's lock on the mappings, and have each flush the other's TLB. */
 void reclaim_leave_to_faults(void);
 

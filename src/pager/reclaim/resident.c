@@ -105,6 +105,7 @@ static bool is_queued(page_t page)
 
 void resident_admit(page_t page, uint32_t count, page_state settled)
 {
+    chunk_of(page)->opened = true;
     lock();
     for (uint32_t i = 0; i < count; i++) {
         ASSERT(!is_queued(page + i) && !(*state_of(page + i) & PAGE_PARKED));

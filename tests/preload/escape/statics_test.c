@@ -147,5 +147,14 @@ static void own_protection(void)
     CHECK_EQ(in_child(write_to_middle), 128 + SIGSEGV);
 }
 
-RUN_CASES(CASE(beside_the_heap), CASE(system_calls), CASE(snapshot), CASE(plug_in),
-          CASE(snapshot_with_threads), CASE(stack_of_a_clone), CASE(own_protection))
+/* The fork maps the data anew, and so does the exit. */
+static void no_mapping_is_left(void)
+{
+    fill(middle, MIB, 1);
+    take_mappings(0);
+    CHECK_EQ(in_child(write_to_middle), 0);
+    CHECK_FILLED(middle, MIB, 1);
+}
+
+RUN_CASES(CASE(no_mapping_is_left), CASE(beside_the_heap), CASE(system_calls), CASE(snapshot),
+          CASE(plug_in), CASE(snapshot_with_threads), CASE(stack_of_a_clone), CASE(own_protection))
