@@ -224,7 +224,8 @@ static void no_mapping_is_left(void)
 static void thrash_for_memory(void)
 {
     table_fill(malloc(2 * BYTES), 2 * PAGES);
-    for (const double end = seconds_now() + 1; seconds_now() < end;)
+    int rounds = 0;
+    for (const double end = seconds_now() + 1; rounds++ < 100 || seconds_now() < end;)
         table_scatter(0, 100, false);
 }
 
@@ -235,7 +236,8 @@ static void thrash_for_mappings(void)
     CHECK(sparse);
     take_mappings(MAPPINGS_LEFT);
     uint64_t random = 0;
-    for (const double end = seconds_now() + 1.5; seconds_now() < end;) {
+    int visits = 0;
+    for (const double end = seconds_now() + 1.5; visits++ < 20000 || seconds_now() < end;) {
         uint64_t choice = random_next(&random) % 3000;
         sparse[random_next(&choice) % GIB]++;
     }

@@ -190,7 +190,6 @@ void mappings_count(bool now, mappings_relief *relieve)
         return;
     lock_acquire(&lock); /* the others must not go on splitting meanwhile */
     if (now || count_is_due()) {
-        const int64_t margin = mappings_kernel_limit() / 8;
         uint32_t ours = 0;
         /* A refusal calls for relief whatever the count: the kernel may be short of commit. */
         int64_t spare = MIN(headroom(&ours, now), now || reserve_runs_low() ? -1 : INT64_MAX);
@@ -205,6 +204,8 @@ void mappings_count(bool now, mappings_relief *relieve)
                 break;
             }
         }
+        const int64_t budget = MAX(spare + (ours - programs_own), 0);
+        const int64_t margin = MIN(mappings_kernel_limit() / 8, budget / 3 + 1);
         crowded = spare < margin;
         missing_then = reserve_missing();
         many = ours - programs_own > margin;
