@@ -21,6 +21,9 @@
 /* One reservation may not crowd everything else out of the arena. */
 #define MAX_MANAGED_BYTES (ARENA_BYTES / 4)
 
+/* A mapping of the kernel's that has grown to this is worth a look at /proc, and a copy. */
+#define LEAST_ADOPTED_BYTES ((size_t)2 << 20)
+
 struct mapping {
     char *address;
     size_t size;
@@ -334,7 +337,7 @@ static long remap(const struct move *move)
 /* One that was made asleep may have any size, and is looked at each time it has grown an eighth. */
 static bool is_worth_inquiry(const struct move *move)
 {
-    const size_t worthwhile = MAX(config.threshold, CHUNK_BYTES);
+    const size_t worthwhile = MAX(config.threshold, LEAST_ADOPTED_BYTES);
     if (move->size < worthwhile || move->size <= move->old_size)
         return false;
     return move->old_size < worthwhile ||
