@@ -43,7 +43,8 @@ static void *find_in_tables(const char *name)
     }
 }
 
-/* Before glibc 2.36, dlsym finds a function's first version, not its current one. */
+/* Before glibc 2.36, dlsym finds a function's first version, not its current one. On arm64
+ * these have only one, and the comparison fails. */
 void *shim_find_next(const char *name)
 {
     static const struct {

@@ -118,7 +118,7 @@ static void metadata_is_small(void)
     uint8_t *region = alloc_pages(pages);
     for (size_t page = 0; page < pages; page++)
         region[page * PAGE] = 1;
-    CHECK_LE(anonymous_rss(), before + 32 * pages);
+    CHECK_LE(anonymous_rss(), before + 32 * pages + 16 * PAGE_EXCESS);
 }
 
 static void hundred_gibibytes(void)
@@ -133,8 +133,8 @@ static void hundred_gibibytes(void)
         CHECK_FILLED(region + i * GIB - PAGE, PAGE, i);
         CHECK_ZERO(region + i * GIB - GIB, PAGE);
     }
-    CHECK_LE(anonymous_rss(), before + 3 * MIB);
-    CHECK_LE(proc_number("/proc/self/status", "VmPTE:") * KIB, 2 * MIB);
+    CHECK_LE(anonymous_rss(), before + 3 * MIB + 32 * PAGE_EXCESS);
+    CHECK_LE(proc_number("/proc/self/status", "VmPTE:") * KIB, 512 * PAGE);
     CHECK_LE(file_size(swap_descriptor()), 16 * MIB);
     userswap_free(region);
 }

@@ -9,16 +9,20 @@
 
 #include "support/support.h"
 
-#define LORM (32 * MIB)
+#define CHUNK (512 * PAGE)
+#define LORM (16 * CHUNK)
 #define SIZE (3 * LORM)
-#define HUGE_PAGE (2 * MIB)
 #define PAGES (SIZE / PAGE)
 
 static char *block;
 
+/* The budget rounds a LORM of nothing up to a page, once the helper thread looks. */
 static void swap_everything_out(void)
 {
     userswap_set_size(0);
+    volatile char *const last = userswap_alloc(PAGE);
+    (void)*last;
+    userswap_free((void *)last);
     CHECK_EQ(resident_pages(block, SIZE), 0);
     userswap_set_size(LORM);
 }
@@ -51,7 +55,7 @@ static void finish(void)
 
 static void scans_move_whole_chunks(void)
 {
-    const size_t most = SIZE / HUGE_PAGE + 10;
+    const size_t most = SIZE / CHUNK + 10;
     prepare();
     const uint64_t written = disk_bytes_written();
     CHECK_LE(walk(0, 1, PAGES), most);
@@ -68,8 +72,8 @@ static void interleaved_scans(void)
     prepare();
     size_t absent = 0;
     for (size_t page = 0; page < PAGES / 3; page++)
-        absent += walk(page, PAGES / 3, 3);
-    CHECK_LE(absent, SIZE / HUGE_PAGE + 30);
+        absent += walk(page, (ptrdiff_t)(PAGES / 3), 3);
+    CHECK_LE(absent, SIZE / CHUNK + 30);
     finish();
 }
 
@@ -95,7 +99,7 @@ static void random_access_moves_single_pages(void)
 
 static void crowded_faults_bring_chunks_back(void)
 {
-    const size_t hot_pages = 8 * MIB / PAGE;
+    const size_t hot_pages = 4 * CHUNK / PAGE;
     uint64_t seed = 5;
     size_t absent = 0;
     prepare();
@@ -127,7 +131,7 @@ static void sparse_hot_pages_do_not_trade_chunks(void)
 /* In so little space, random faults often look like the start of a stream, or its next step. */
 static void chance_streams_die_out(void)
 {
-    const size_t size = 12 * MIB, pages = size / PAGE;
+    const size_t size = 6 * CHUNK, pages = size / PAGE;
     uint64_t seed = 5;
     size_t absent = 0;
     userswap_set_size(size / 2);
@@ -158,14 +162,14 @@ static atomic_bool stop;
 
 static _Atomic uint64_t *counter(size_t chunk)
 {
-    return (_Atomic uint64_t *)(block + chunk * HUGE_PAGE + HUGE_PAGE / 2);
+    return (_Atomic uint64_t *)(block + chunk * CHUNK + CHUNK / 2);
 }
 
 static void *count_in_every_chunk(void *rounds)
 {
     uint64_t seed = 1;
     for (; !stop; ++*(uint64_t *)rounds)
-        ++*counter(random_next(&seed) % (SIZE / HUGE_PAGE));
+        ++*counter(random_next(&seed) % (SIZE / CHUNK));
     return NULL;
 }
 
@@ -175,7 +179,7 @@ static void writes_survive_moving_frames(void)
     prepare();
     uint64_t sum = 0;
     uint64_t rounds = 0;
-    for (size_t chunk = 0; chunk < SIZE / HUGE_PAGE; chunk++)
+    for (size_t chunk = 0; chunk < SIZE / CHUNK; chunk++)
         sum -= *counter(chunk);
     pthread_t thread;
     CHECK_EQ(pthread_create(&thread, NULL, count_in_every_chunk, &rounds), 0);
@@ -183,7 +187,7 @@ static void writes_survive_moving_frames(void)
         CHECK_GE(walk(0, 4, PAGES / 4), 1);
     stop = true;
     CHECK_EQ(pthread_join(thread, NULL), 0);
-    for (size_t chunk = 0; chunk < SIZE / HUGE_PAGE; chunk++)
+    for (size_t chunk = 0; chunk < SIZE / CHUNK; chunk++)
         sum += *counter(chunk);
     CHECK_EQ(sum, rounds);
 }

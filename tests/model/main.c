@@ -9,12 +9,20 @@
 const struct profile *profile;
 uint64_t *shared_words;
 
-/* Static, so that the library manages none of it. */
+/* Static, so that the library does not manage them. */
 static struct actor actors[MAX_THREADS];
-static uint8_t copies[MAX_THREADS][BLOCKS][MAX_BLOCK];
 
 static uint64_t steps;
 static double deadline;
+
+/* Not static data, which is paged too where it is a large part of the machine's memory. */
+static uint8_t *map_unmanaged(size_t size)
+{
+    const long start = bare_syscall(SYS_mmap, 0, (long)size, PROT_READ | PROT_WRITE,
+                                    MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    CHECK_GE(start, 0);
+    return (uint8_t *)start;
+}
 
 static void *act(void *argument)
 {
@@ -32,7 +40,7 @@ static void run_actors(uint64_t seed, size_t count)
         actors[i].number = i;
         actors[i].random = random_next(&seed);
         for (size_t block = 0; block < BLOCKS; block++)
-            actors[i].blocks[block].copy = copies[i][block];
+            actors[i].blocks[block].copy = map_unmanaged(MAX_BLOCK);
         CHECK_EQ(pthread_create(&threads[i], NULL, act, &actors[i]), 0);
     }
     for (size_t i = 0; i < count; i++)

@@ -196,8 +196,8 @@ static void check_stack_choice(int signal)
 /* Room for the handler's frame and a page fault's, and little else. */
 static void small_alternate_stack(void)
 {
-    const size_t frame = getauxval(AT_MINSIGSTKSZ) ? getauxval(AT_MINSIGSTKSZ) : PAGE;
-    const size_t size = frame < PAGE ? 2 * frame + 2 * KIB : frame + PAGE;
+    const size_t frame = getauxval(AT_MINSIGSTKSZ) ? getauxval(AT_MINSIGSTKSZ) : 4 * KIB;
+    const size_t size = frame < 8 * KIB ? 2 * frame + 2 * KIB : frame + 4 * KIB;
     char *const block = managed(size + PAGE);
     fill(block, size + PAGE, 3);
     push_out(block, size + PAGE);
@@ -221,10 +221,10 @@ static void make_trapped_call(int signal, siginfo_t *info, void *context)
 static void call_on_small_stack(void)
 {
     static char block[16 * LARGEST_PAGE];
-    const size_t frame = getauxval(AT_MINSIGSTKSZ) ? getauxval(AT_MINSIGSTKSZ) : PAGE;
+    const size_t frame = getauxval(AT_MINSIGSTKSZ) ? getauxval(AT_MINSIGSTKSZ) : 4 * KIB;
     fill(block, PAGE, 3);
     alternate =
-        (stack_t){.ss_sp = block + PAGE, .ss_size = frame < PAGE ? 8 * KIB : frame + 2 * PAGE};
+        (stack_t){.ss_sp = block + PAGE, .ss_size = frame < 4 * KIB ? 8 * KIB : frame + 8 * KIB};
     CHECK(alternate.ss_size <= sizeof block - PAGE && sigaltstack(&alternate, NULL) == 0);
     absent_path = evicted_string("/");
     handle(SIGUSR1, make_trapped_call, SA_ONSTACK, true);

@@ -53,8 +53,8 @@ static void ask_for_mask(void)
 static void imitate_newer_fork(void)
 {
     int (*const enrol)(void (*)(void), void *, void *, void *) =
-        dlvsym(RTLD_DEFAULT, "__register_atfork", "GLIBC_2.3.2");
-    libcs_sigprocmask = dlvsym(RTLD_DEFAULT, "sigprocmask", "GLIBC_2.2.5");
+        dlvsym(RTLD_DEFAULT, "__register_atfork", ATFORK_VERSION);
+    libcs_sigprocmask = dlvsym(RTLD_DEFAULT, "sigprocmask", FIRST_VERSION);
     CHECK(enrol && libcs_sigprocmask && enrol(ask_for_mask, NULL, NULL, NULL) == 0);
 }
 __attribute__((section(".preinit_array"),

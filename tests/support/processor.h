@@ -26,6 +26,9 @@ void copy_word(void *to, const void *from);
 void set_call_result(ucontext_t *context, long result);
 void erase_kind_of_access(ucontext_t *context);
 
+/* Makes zeros on both sides of `middle` fit to be a thread's own, with that as its pointer. */
+void prepare_thread_block(void **middle);
+
 /* Writes a function that returns `value`, and does not tend the instruction cache. */
 void write_function(void *place, uint8_t value);
 

@@ -27,6 +27,7 @@
 #define KIB ((size_t)1 << 10)
 #define MIB ((size_t)1 << 20)
 #define GIB ((size_t)1 << 30)
+#define PAGE_EXCESS (PAGE - 4 * KIB) /* for bounds, of which rounding to pages takes a part */
 #define EXIT_SKIP 77
 
 /* glibc has these from 2.34, and the library always. With neither, they are NULL. */

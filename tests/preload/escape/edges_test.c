@@ -30,7 +30,7 @@ static void thread_block_from_malloc(void)
 {
     char *const block = calloc(1, 512 * KIB);
     void **const middle = (void **)(block + 256 * KIB);
-    middle[0] = middle[2] = middle; /* where x86-64 code looks for the thread pointer */
+    prepare_thread_block(middle);
     const int value = 5;
     const int flags = CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD;
     void *const argument = (void *)EVICTED(value);

@@ -6,6 +6,7 @@
 
 #define ARENA promised_arena()
 #define GATE (ARENA - 4 * GIB)
+#define FAR ((uintptr_t)ARENA / 18) /* 4 TiB, unless addresses have more or fewer than 47 bits */
 #define RESERVE (MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE)
 
 static void check_unpaged(void)
@@ -71,7 +72,7 @@ static void hint_for_each_piece(void)
 /* Tries one address after another, as the JVM does. */
 static char *reserve_exactly(size_t tries)
 {
-    for (char *wish = (char *)(4096 * GIB); tries-- > 0; wish += GIB) {
+    for (char *wish = (char *)FAR; tries-- > 0; wish += GIB) {
         char *const got = mmap(wish, GIB, PROT_NONE, RESERVE, -1, 0);
         if (got == wish)
             return got;
@@ -94,7 +95,7 @@ static void insists_on_reservation(void)
 {
     char *const first = reserve_exactly(8192);
     CHECK(first);
-    CHECK_EQ(mmap(first + 4096 * GIB, GIB, PROT_NONE, RESERVE, -1, 0), first + 4096 * GIB);
+    CHECK_EQ(mmap(first + FAR, GIB, PROT_NONE, RESERVE, -1, 0), first + FAR);
     check_paged(malloc(MIB), MIB);
 }
 

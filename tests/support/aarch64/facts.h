@@ -11,4 +11,7 @@
 
 #define INSTRUCTION_POINTER pc
 
+#define FIRST_VERSION "GLIBC_2.17"
+#define ATFORK_VERSION FIRST_VERSION
+
 #endif

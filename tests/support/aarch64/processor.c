@@ -39,6 +39,12 @@ void erase_kind_of_access(ucontext_t *context)
     record->esr = 0;
 }
 
+/* Code finds the pointer in a register. */
+void prepare_thread_block(void **middle)
+{
+    (void)middle;
+}
+
 void write_function(void *place, uint8_t value)
 {
     const uint32_t code[] = {0x52800000 | (uint32_t)value << 5,

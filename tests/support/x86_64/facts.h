@@ -10,4 +10,8 @@
 
 #define INSTRUCTION_POINTER rip /* in struct user_regs_struct */
 
+/* Of glibc's symbols: the oldest of all, and that of __register_atfork. */
+#define FIRST_VERSION "GLIBC_2.2.5"
+#define ATFORK_VERSION "GLIBC_2.3.2"
+
 #endif

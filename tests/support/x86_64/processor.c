@@ -40,6 +40,11 @@ void erase_kind_of_access(ucontext_t *context)
     context->uc_mcontext.gregs[REG_ERR] = 0;
 }
 
+void prepare_thread_block(void **middle)
+{
+    middle[0] = middle[2] = middle;
+}
+
 void write_function(void *place, uint8_t value)
 {
     const uint8_t code[] = {0xb8, value, 0, 0, 0, 0xc3}; /* mov $value, %eax; ret */
