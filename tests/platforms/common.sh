@@ -34,7 +34,7 @@ eventually() {
 # Unpacks the release archive into /tmp/release, and puts its command on the PATH.
 use_release() {
     mkdir /tmp/release
-    tar -xf /build/userswap-*.tar.gz -C /tmp/release --strip-components=1
+    tar --touch -xf /build/userswap-*.tar.gz -C /tmp/release --strip-components=1
     PATH=/tmp/release/bin:$PATH
 }
 
