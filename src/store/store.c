@@ -4,6 +4,7 @@
 #include "base/config.h"
 #include "store/costs.h"
 #include "store/disk/async.h"
+#include "store/disk/poll.h"
 #include "store/disk/swapfile.h"
 #include "store/pool.h"
 
@@ -109,6 +110,7 @@ void store_after_fork(bool in_child)
 {
     if (in_child) {
         async_after_fork();
+        poll_after_fork();
         store_forget_rows();
     }
     slots_after_fork(in_child);

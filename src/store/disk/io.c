@@ -7,6 +7,7 @@
 #include "stats/stats.h"
 #include "store/disk/async.h"
 #include "store/disk/mapped.h"
+#include "store/disk/poll.h"
 #include "store/disk/size_limit.h"
 
 #define CACHE_WINDOW_PAGES ((8U << 20) / PAGE_BYTES)
@@ -49,6 +50,9 @@ bool io_submit(struct io_batch *batch)
 
 static int read_piece(const struct store_file *file, int fd, struct iovec piece, uint64_t offset)
 {
+    /* Only a process that has an AIO context already, and so pays for one at its exit. */
+    if (file->is_swap && file->direct && async_has_worked() && poll_read(fd, piece, offset))
+        return 0;
     const long count = os_pread(fd, piece.iov_base, piece.iov_len, offset);
     if (count < 0)
         return (int)count;
