@@ -32,7 +32,7 @@ test_add(mmap COMMAND mmap_test PRELOAD QUIET ENV USERSWAP_LORM=4M
     remap remap_to_and_from_unpaged discard fork_advice populate locking lock_all
     write_only stacks_and_locked_mappings_stay bad_arguments small_mapping_grows)
 test_add(mmap COMMAND mmap_test PRELOAD QUIET ENV USERSWAP_LORM=600M ENGINES mprotect
-  CASES scattered_pages_leave_mappings)
+  TIMEOUT 180 CASES scattered_pages_leave_mappings)
 
 if(CMAKE_CXX_COMPILER)
   add_executable(new_test preload/new_test.cpp)
