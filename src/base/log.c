@@ -18,8 +18,7 @@
 #define LINE_BYTES 640
 #define PREFIX "userswap: "
 
-/* Linux 5.9 has these; older headers do not. */
-#define CALL_CLOSE_RANGE 436
+/* Linux 5.9 has this; older headers do not. */
 #define CLOSE_RANGE_IN_A_COPY 2
 
 /* Past the fault injector: the message about a failed call must still come out. */
@@ -31,7 +30,7 @@ static long call(long number, long a, long b, long c, long d)
 /* Takes back a signal that our own write raised. One that was pending is the program's. */
 static void retract(int signal, os_sigset pending_before)
 {
-    const os_sigset set = (os_sigset)1 << (signal - 1);
+    const os_sigset set = SIGNAL_BIT(signal);
     const struct timespec no_wait = {0};
     if (!(pending_before & set))
         call(SYS_rt_sigtimedwait, (long)&set, 0, (long)&no_wait, sizeof set);
@@ -59,8 +58,7 @@ static int write_all(int fd, const char *data, size_t size)
 int log_write(int fd, const char *data, size_t size)
 {
     const os_sigset mask = os_block_signals();
-    os_sigset pending = 0;
-    call(SYS_rt_sigpending, (long)&pending, sizeof pending, 0, 0);
+    const os_sigset pending = os_pending_signals();
     const int error = write_all(fd, data, size);
     if (error == -EPIPE || error == -EFBIG)
         retract(error == -EPIPE ? SIGPIPE : SIGXFSZ, pending);
@@ -132,7 +130,7 @@ static struct errand {
 
 static void run_errand(void)
 {
-    if (call(CALL_CLOSE_RANGE, 0, ~0U, CLOSE_RANGE_IN_A_COPY, 0) == 0 ||
+    if (call(SYS_close_range, 0, ~0U, CLOSE_RANGE_IN_A_COPY, 0) == 0 ||
         call(SYS_unshare, CLONE_FILES, 0, 0, 0) == 0)
         errand.sent = open_and_send(errand.priority, errand.line);
 }

@@ -92,14 +92,11 @@ static bool mappings_are_short(void)
 static void end_if_asked_to(void)
 {
     static _Thread_local uint32_t pauses;
-    os_sigset pending = 0;
-    os_call(SYS_rt_sigpending, &pending, sizeof pending);
-    const int signal = pending >> (SIGTERM - 1) & 1  ? SIGTERM
-                       : pending >> (SIGINT - 1) & 1 ? SIGINT
-                                                     : 0;
-    pauses = signal ? pauses + 1 : 0;
+    const os_sigset pending = os_pending_signals();
+    pauses = pending & (SIGNAL_BIT(SIGTERM) | SIGNAL_BIT(SIGINT)) ? pauses + 1 : 0;
     if (pauses > PAUSES_BEFORE_ENDING)
-        log_fatal(signal, "asked to end while waiting for a mapping");
+        log_fatal(pending & SIGNAL_BIT(SIGTERM) ? SIGTERM : SIGINT,
+                  "asked to end while waiting for a mapping");
 }
 
 bool reserve_wait(uint32_t *doubts)

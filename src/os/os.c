@@ -55,11 +55,18 @@ void os_set_signal_mask(os_sigset mask)
     cpu_syscall(SYS_rt_sigprocmask, SIG_SETMASK, (long)&mask, 0, sizeof mask, 0, 0);
 }
 
+os_sigset os_pending_signals(void)
+{
+    os_sigset pending = 0;
+    cpu_syscall(SYS_rt_sigpending, (long)&pending, sizeof pending, 0, 0, 0, 0); /* cannot fail */
+    return pending;
+}
+
 void os_die(int signal)
 {
     const uint64_t default_action[4] = {0};
     cpu_syscall(SYS_rt_sigaction, signal, (long)default_action, 0, sizeof(os_sigset), 0, 0);
-    os_set_signal_mask(~((os_sigset)1 << (signal - 1)));
+    os_set_signal_mask(~SIGNAL_BIT(signal));
     cpu_syscall(SYS_tkill, cpu_syscall(SYS_gettid, 0, 0, 0, 0, 0, 0), signal, 0, 0, 0, 0);
     for (;;) /* the first process of a namespace ignores signals that it sends itself */
         cpu_syscall(SYS_exit_group, 128 + signal, 0, 0, 0, 0, 0);

@@ -58,10 +58,12 @@ void os_sleep_ns(uint64_t duration);
 /* Looks at one descriptor, without waiting. Returns 1, 0 or -errno. */
 long os_poll(struct pollfd *request);
 
-/* The kernel's signal set: bit n-1 for signal n. */
+/* The kernel's signal set. */
 typedef uint64_t os_sigset;
+#define SIGNAL_BIT(signal) ((os_sigset)1 << ((signal)-1))
 os_sigset os_block_signals(void); /* all of them; returns the mask that was in force */
 void os_set_signal_mask(os_sigset mask);
+os_sigset os_pending_signals(void);
 
 /* A fault with signals blocked is fatal. So on a stack in the arena the shim's function, if it is
  * set, stands in for os_block_signals, and uses the second for the blocking itself. */

@@ -86,8 +86,7 @@ void thread_join(struct thread *thread)
     for (int i = 0; i < REAP_POLLS && os_call(SYS_tgkill, process, thread->id, 0) == 0; i++)
         os_sleep_ns(REAP_POLL_NS);
     /* The kernel drops the id and then the list entry under one lock, which this call takes. */
-    os_sigset pending;
-    cpu_syscall(SYS_rt_sigpending, (long)&pending, sizeof pending, 0, 0, 0, 0);
+    os_pending_signals();
     thread->id = 0;
 }
 

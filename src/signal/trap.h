@@ -12,7 +12,6 @@
 
 #include "os/os.h"
 
-#define SIGNAL_BIT(signal) ((os_sigset)1 << ((signal)-1))
 #define TRAP_SIGNALS (SIGNAL_BIT(SIGSEGV) | SIGNAL_BIT(SIGBUS) | SIGNAL_BIT(SIGSYS))
 #define LAST_SIGNAL 64
 

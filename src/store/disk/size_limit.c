@@ -6,7 +6,7 @@
 
 #include "os/os.h"
 
-static const os_sigset size_signal = (os_sigset)1 << (SIGXFSZ - 1);
+static const os_sigset size_signal = SIGNAL_BIT(SIGXFSZ);
 static _Atomic bool size_is_limited;
 
 void size_limit_look(void)
@@ -18,9 +18,7 @@ void size_limit_look(void)
 
 bool size_limit_signal_is_pending(void)
 {
-    os_sigset pending = 0;
-    cpu_syscall(SYS_rt_sigpending, (long)&pending, sizeof pending, 0, 0, 0, 0); /* cannot fail */
-    return pending & size_signal;
+    return os_pending_signals() & size_signal;
 }
 
 bool size_limit_before_write(void)
