@@ -170,11 +170,13 @@ static int withdraw(char *address, size_t size, struct view from, bool alone)
     if (marks && alone && mark(address, size, mapping_prot(from), from.prot))
         return WITHDRAWN_AND_GONE;
     const struct view closed = {from.prot, ABSENT};
-    if (marks && alone) /* the attempt may have taken some of them */
+    if (marks && alone) { /* the attempt may have taken some of them */
         engine_insist(engine_change(address, size, from, closed), address);
-    const int error = engine_change(address, size, from, closed);
-    if (error)
-        return error;
+    } else {
+        const int error = engine_change(address, size, from, closed);
+        if (error)
+            return error;
+    }
     if (marks && mark(address, size, PROT_NONE, from.prot))
         return WITHDRAWN_AND_GONE;
     if (!pieces_merge) /* failing leaves them closed, unmerged */

@@ -177,7 +177,7 @@ enum resolution fault_resolve(page_t page, page_t end, enum access access)
     relief_check();
     struct advice advice = {.now = window_of(page, page + 1)};
     bool advised = false;
-    for (uint32_t refusals = 0;;) {
+    for (struct refusals refusals = {0};;) {
         page_state state = *state_of(page);
         if (!advised && state_allows(state, access) && !(state & PAGE_RESIDENT)) {
             advice = advise(page, end);

@@ -61,13 +61,8 @@ void relief_check(void)
     mappings_count(false, relieve);
 }
 
-bool relief_after_refusal(uint32_t *refusals)
+bool relief_after_refusal(struct refusals *refusals)
 {
     mappings_count(true, relieve);
-    if (++*refusals <= RELIEFS_BEFORE_WAITING)
-        return true;
-    uint32_t doubts = *refusals - RELIEFS_BEFORE_WAITING - 1;
-    const bool again = reserve_wait(&doubts);
-    *refusals = RELIEFS_BEFORE_WAITING + doubts;
-    return again;
+    return ++refusals->count <= RELIEFS_BEFORE_WAITING || reserve_wait(&refusals->doubts);
 }

@@ -6,11 +6,16 @@
 #include <stdint.h>
 
 /* Counts the mappings if they may be too many, and opens or evicts pages until they are not. The
- * caller holds no claim, here and below. */
+ * caller holds no claim, here or below. */
 void relief_check(void);
 
-/* The kernel has refused to open a page, with ENOMEM. Returns whether to try again. `refusals`
- * starts at 0 for each page. */
-bool relief_after_refusal(uint32_t *refusals);
+/* Starts as zeros for each page. */
+struct refusals {
+    uint32_t count;
+    uint32_t doubts; /* reserve_wait's */
+};
+
+/* The kernel has refused to open a page, with ENOMEM. Returns whether to try again. */
+bool relief_after_refusal(struct refusals *refusals);
 
 #endif
