@@ -390,8 +390,9 @@ def doctor_on_programs() -> None:
                userswap("doctor", script).stdout)
     assert "heap size" not in userswap("doctor", "./java", JAVA_TOOL_OPTIONS="-Xmx1g").stdout
     grid = os.environ["TEST_FILES"] + "/statics_test"
-    expect(r"ok +static data +48.[01] MiB, paged", userswap("doctor", grid).stdout)
-    expect(r"warn +static data +48.[01] MiB cannot be paged: USERSWAP_MAX_SWAP",
+    size = "48.[01]" if os.uname().machine == "aarch64" else "48.0"
+    expect(rf"ok +static data +{size} MiB, paged", userswap("doctor", grid).stdout)
+    expect(rf"warn +static data +{size} MiB cannot be paged: USERSWAP_MAX_SWAP",
            userswap("doctor", grid, USERSWAP_MAX_SWAP="32M").stdout)
 
 

@@ -31,8 +31,12 @@ test_add(mmap COMMAND mmap_test PRELOAD QUIET ENV USERSWAP_LORM=4M
   CASES partial_munmap fixed_over_region file_over_region reserve_then_commit protection executable
     remap remap_to_and_from_unpaged discard fork_advice populate locking lock_all
     write_only stacks_and_locked_mappings_stay bad_arguments small_mapping_grows)
+set(time_to_scatter 60)
+if(CMAKE_CROSSCOMPILING) # and so run under emulation
+  set(time_to_scatter 180)
+endif()
 test_add(mmap COMMAND mmap_test PRELOAD QUIET ENV USERSWAP_LORM=600M ENGINES mprotect
-  TIMEOUT 180 CASES scattered_pages_leave_mappings)
+  TIMEOUT ${time_to_scatter} CASES scattered_pages_leave_mappings)
 
 if(CMAKE_CXX_COMPILER)
   add_executable(new_test preload/new_test.cpp)

@@ -35,7 +35,7 @@ static const struct {
 
 static void every_call_is_covered_or_excluded(void)
 {
-    CHECK_GE(COUNT_OF(system_calls), 270); /* arm64 had more in Linux 4.18 */
+    CHECK_GE(COUNT_OF(system_calls), SYS_OLD(poll) >= 0 ? 300 : 270); /* arm64 lacks the old ones */
     for (size_t i = 0; i < COUNT_OF(system_calls); i++) {
         const struct named_call call = system_calls[i];
         char word[64];
