@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import random
 import shutil
 import subprocess
 import sys
@@ -33,10 +34,13 @@ class Session:
     save: Callable[[], None]
 
     def alternate(self, turns: list[Turn]) -> None:
-        """Brings each up to its number of runs. One that has ended badly is not run again."""
+        """Brings each up to its number of runs. One that has ended badly is not run again.
+
+        The order changes with each round. A run is slower after one that has let memory lie free,
+        if a virtual machine has handed that back to its host meanwhile."""
         expected = {turn.job.command: run.output for turn in turns for run in turn.series.runs}
         for repeat in range(self.repeats):
-            for turn in turns:
+            for turn in random.Random(repeat).sample(turns, len(turns)) if repeat else turns:
                 if turn.series.ending != "ok" or len(turn.series.runs) > repeat:
                     continue
                 command = turn.job.command
