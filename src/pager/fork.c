@@ -26,9 +26,13 @@
 static _Thread_local uint32_t depth;
 static uint64_t forks; /* the number of this one; changes while the barrier is shut */
 
+/* Leaving a region out splits the kernel's mapping around it. If there are no mappings for that,
+ * the child gets every region, and clears those itself. */
+static bool runs_short, copies_all;
+
 static bool is_copied(const struct region *region)
 {
-    return region_is_managed(region) && !(region->is.traits & NOT_COPIED);
+    return region_is_managed(region) && (copies_all || !(region->is.traits & NOT_COPIED));
 }
 
 /* Calls `visit` on each stretch of adjoining regions that the child gets a copy of. */
@@ -51,7 +55,11 @@ static void each_copied(int (*visit)(char *address, size_t size))
 
 static int let_inherit(char *address, size_t size)
 {
-    return engine_madvise(address, size, MADV_DOFORK);
+    const int error = engine_madvise(address, size, MADV_DOFORK);
+    if (error != -ENOMEM || copies_all)
+        return error;
+    runs_short = true;
+    return 0;
 }
 
 static int keep_from_children(char *address, size_t size)
@@ -96,7 +104,11 @@ void pager_before_fork(void)
         clean_mapped_files();
         carrier_before_fork();
         store_before_fork();
+        runs_short = copies_all = false;
         each_copied(let_inherit);
+        copies_all = runs_short;
+        if (copies_all)
+            each_copied(let_inherit);
         budget_at_fork();
     }
     fd_before_fork();
@@ -161,7 +173,8 @@ static void restore_regions(void)
     }
 }
 
-/* Write protection is not inherited, and a new engine starts from closed pages. */
+/* Write protection is not inherited, and a new engine starts from closed pages. Scattered ones stay
+ * closed until they are used, since there may be more of them than mappings. */
 static void restore_views(page_t page, bool new_engine)
 {
     const page_t end = chunk_end(page);
@@ -169,7 +182,11 @@ static void restore_views(page_t page, bool new_engine)
         count = pages_alike(page, end, new_engine ? PAGE_SETTLED : PAGE_MAPPED | PAGE_DIRTY);
         const page_state state = *state_of(page);
         char *const address = page_address(page);
-        if (new_engine)
+        if (new_engine && count < CHUNK_PAGES &&
+            (state & (PAGE_RESIDENT | PAGE_HELD)) == PAGE_RESIDENT) {
+            for (uint32_t i = 0; i < count; i++)
+                *state_of(page + i) |= PAGE_HIDDEN;
+        } else if (new_engine)
             engine_insist(pages_change(page, count, 0, state), address);
         else if ((state & (PAGE_MAPPED | PAGE_DIRTY)) == PAGE_MAPPED)
             engine_die_on(engine->write_protect(address, count * PAGE_BYTES, true), address);
@@ -201,6 +218,19 @@ static void restore_child(void)
     }
 }
 
+/* Without a mapping for the hole, a region that should be gone stays, empty. */
+static void clear_unwanted(void)
+{
+    struct region_info region;
+    for (char *at = page_address(0); pager_query(at, &region);) {
+        at = (char *)region.start + region.size;
+        if ((region.traits & TRAIT_DONTFORK) && pager_unmap(region.start, region.size) == 0)
+            continue;
+        const int error = region.traits & NOT_COPIED ? pager_discard(region.start, region.size) : 0;
+        engine_die_on(error == -EINVAL ? 0 : error, region.start); /* a file has nothing to clear */
+    }
+}
+
 void pager_after_fork(bool in_child)
 {
     if (--depth > 0)
@@ -218,6 +248,8 @@ void pager_after_fork(bool in_child)
     barrier_open(in_child);
     barrier_leave();
     budget_fork_done(in_child);
+    if (in_child && copies_all)
+        clear_unwanted();
 }
 
 static void after_fork_in_parent(void)

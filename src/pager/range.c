@@ -11,6 +11,7 @@
 #include "pager/reclaim/reclaim.h"
 #include "pager/reclaim/resident.h"
 #include "pager/reclaim/save.h"
+#include "pager/relief.h"
 
 struct change {
     int (*on_region)(struct region *region, const struct change *change);
@@ -160,11 +161,19 @@ static int discard(struct region *region, const struct change *change)
     return error;
 }
 
+/* The kernel's own discarding needs no mapping, so the program does not expect it to fail. */
 int pager_discard(void *address, size_t size)
 {
-    return apply(
-        address, size,
-        &(struct change){.on_region = discard, .call = SYS_madvise, .argument = MADV_DONTNEED});
+    const struct change change = {
+        .on_region = discard, .call = SYS_madvise, .argument = MADV_DONTNEED};
+    struct refusals refusals = {0};
+    int error = 0;
+    barrier_enter();
+    do
+        error = apply(address, size, &change);
+    while (error == -ENOMEM && os_is_mapped(address, size) && relief_after_refusal(&refusals));
+    barrier_leave();
+    return error;
 }
 
 static int set_trait(struct region *region, const struct change *change)

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
@@ -104,6 +105,57 @@ static void fork_wipes_a_part(void)
     CHECK_EQ(wait_for(child), 0);
 }
 
+/* Every fourth page is wiped in the child, and every fourth is left out of it. */
+static void fork_leaves_out_many(void)
+{
+    const size_t pages = 400;
+    fill_table();
+    uint8_t *const block = map(pages * PAGE);
+    memset(block, 1, pages * PAGE);
+    for (size_t page = 1; page < pages; page += 2)
+        CHECK_EQ(madvise(block + page * PAGE, PAGE, page & 2 ? MADV_DONTFORK : MADV_WIPEONFORK), 0);
+    take_mappings(0);
+    const pid_t child = fork();
+    for (size_t page = 0; page < pages; page++) {
+        if (child != 0 || page % 4 != 3)
+            CHECK_EQ(block[page * PAGE], child != 0 || page % 2 == 0);
+    }
+    table_scatter(0, 40, true);
+    if (child == 0)
+        _exit(0);
+    CHECK_EQ(wait_for(child), 0);
+}
+
+static void parts_are_discarded(void)
+{
+    const size_t pages = 400;
+    fill_table();
+    uint8_t *const block = map(pages * PAGE);
+    memset(block, 1, pages * PAGE);
+    take_mappings(0);
+    for (size_t page = 1; page < pages; page += 2)
+        CHECK_EQ(madvise(block + page * PAGE, PAGE, MADV_DONTNEED), 0);
+    for (size_t page = 0; page < pages; page++)
+        CHECK_EQ(block[page * PAGE], page % 2 == 0);
+}
+
+/* Under uffd, scattered pages cost no mappings. */
+static void child_loses_userfaultfd(void)
+{
+    const size_t count = 2048, step = 37 * PAGE;
+    fill_table();
+    uint8_t *const block = map(count * step);
+    touch_each(block, count, step);
+    refuse_call(SYS_userfaultfd, EPERM);
+    take_mappings(FEW);
+    const pid_t child = fork();
+    check_each(block, count, step);
+    table_check(0, table_pages);
+    if (child == 0)
+        _exit(0);
+    CHECK_EQ(wait_for(child), 0);
+}
+
 /* It may stop short, but not the program. */
 static void call_needs_too_many(void)
 {
@@ -125,4 +177,5 @@ static void call_needs_too_many(void)
 }
 
 RUN_CASES(CASE(sparse_block_moves), CASE(lone_pages_are_evicted), CASE(holes_are_refused),
-          CASE(sweep_over_scattered_pages), CASE(fork_wipes_a_part), CASE(call_needs_too_many))
+          CASE(sweep_over_scattered_pages), CASE(fork_wipes_a_part), CASE(fork_leaves_out_many),
+          CASE(parts_are_discarded), CASE(child_loses_userfaultfd), CASE(call_needs_too_many))
