@@ -52,16 +52,6 @@ void cpu_set_trapped_result(ucontext_t *context, long result)
     context->uc_mcontext.regs[0] = (unsigned long)result;
 }
 
-const void *cpu_stack_pointer(const ucontext_t *context)
-{
-    return (const void *)untagged((const void *)context->uc_mcontext.sp);
-}
-
-const void *cpu_latest_fault(const ucontext_t *context)
-{
-    return cpu_tells_access(context) ? (const void *)context->uc_mcontext.fault_address : NULL;
-}
-
 /* No register shows it, so this goes by the instruction before. */
 bool cpu_follows_call(const ucontext_t *context)
 {

@@ -1,6 +1,8 @@
 /* Stacks in managed memory that a runtime enters by its own assembly, as Boost.Context and SBCL do.
  * No call names them, so they are known by the stack pointer: at a fault or a trap, or when the
  * library is about to block signals there. From then on they stay resident. */
+#include <stdatomic.h>
+
 #include "base/log.h"
 #include "guard/keep.h"
 #include "heap/span.h"
@@ -10,9 +12,11 @@
 #include "shim/shim.h"
 #include "signal/trap.h"
 #include "signals/spares.h"
+#include "signals/stacks.h"
 
 #define BYTES_BELOW ((size_t)8 << 20) /* the usual RLIMIT_STACK */
 #define BYTES_ABOVE ((size_t)64 << 10)
+#define REMEDY "set USERSWAP_SMALL=off and a USERSWAP_THRESHOLD above the size of its stacks"
 #define BYTES_TO_SWITCH 512 /* that it takes to get to a stack of the library's */
 
 /* Returns true if the stack was not known. */
@@ -62,41 +66,44 @@ static os_sigset block_signals_here(void)
 
 /* The kernel had no room for a signal's frame, and sent SIGSEGV in its place. Our own signals come
  * again if their instruction is repeated, but one of the program's is lost. */
-static bool make_up_for_loss(ucontext_t *context, bool has_unserved_fault)
+static bool make_up_for_loss(ucontext_t *context)
 {
-    if (cpu_follows_call(context)) {
-        if (!trap_has_handler(~SIGNAL_BIT(SIGSEGV))) {
-            cpu_repeat_call(context);
-            return true;
-        }
-    } else if (trap_has_handler(SIGNAL_BIT(SIGBUS)) && has_unserved_fault) {
-        return true; /* that handler has kept SIGBUS off the alternate stack */
+    if (cpu_follows_call(context) && !trap_others_use_stack()) {
+        cpu_repeat_call(context);
+        return true;
     }
-    log_error("a signal found no room on a stack that the program made in paged memory: set "
-              "USERSWAP_SMALL=off and a USERSWAP_THRESHOLD above the size of its stacks");
+    log_error("a signal found no room on a stack that the program made in paged memory: " REMEDY);
     return false;
+}
+
+/* The kernel would then end the process without a word, so the word has to come first. */
+static void warn_if_defenceless(const ucontext_t *context)
+{
+    static _Atomic bool warned;
+    if (context->uc_stack.ss_size == 0 && !atomic_exchange(&warned, true))
+        log_warning("the program makes stacks in paged memory, and a thread has no alternate "
+                    "stack to take their faults; if it dies of SIGSEGV, " REMEDY);
+}
+
+/* A runtime that takes its signals on an alternate stack needs no more. In Erlang the stacks share
+ * their blocks with the heap, and in OCaml they can be most of it. */
+static bool needs_no_frames(void)
+{
+    return stacks_alternate && (trap_others_use_alternate() || !trap_others_use_stack());
 }
 
 static bool observe(siginfo_t *info, ucontext_t *context)
 {
-    static _Thread_local const void *last_fault;
     if (fork_is_under_way()) /* which found the stack as it blocked signals */
         return false;
-    const bool is_fault = info->si_signo != SIGSYS;
-    const void *const previous = last_fault;
-    if (is_fault)
-        last_fault = cpu_latest_fault(context);
     if (!trap_on_loan())
         (void)spares_fill_in(&context->uc_stack); /* which takes effect as the handler returns */
     const char *const pointer = cpu_stack_pointer(context);
     const bool stands_in = info->si_signo == SIGSEGV && info->si_code == SI_KERNEL;
-    /* A runtime that takes its signals on an alternate stack needs no more, and in Erlang the
-     * stacks share their blocks with the heap. */
-    if (!arena_contains(pointer) || (is_fault && !stands_in && trap_others_use_alternate() &&
-                                     !spares_include(&context->uc_stack)))
+    if (!arena_contains(pointer) || (!stands_in && needs_no_frames()) || !keep_stack(pointer))
         return false;
-    const bool unserved = last_fault != previous && !pager_present(last_fault, 1, ACCESS_WRITE);
-    return keep_stack(pointer) && stands_in && make_up_for_loss(context, unserved);
+    warn_if_defenceless(context);
+    return stands_in && make_up_for_loss(context);
 }
 
 __attribute__((constructor(102))) static void start(void)
@@ -105,5 +112,5 @@ __attribute__((constructor(102))) static void start(void)
         return;
     os_on_managed_stack = block_signals_here;
     trap_set_observer(observe);
-    trap_prefer_alternate(true);
+    trap_prefer_alternate();
 }

@@ -36,12 +36,6 @@ uintptr_t cpu_jump_stack_pointer(const struct __jmp_buf_tag *buffer);
 void cpu_trapped_args(const ucontext_t *context, long args[6]);
 void cpu_set_trapped_result(ucontext_t *context, long result);
 
-const void *cpu_stack_pointer(const ucontext_t *context);
-
-/* The address of the thread's latest page fault that raised a signal, or NULL if it has had another
- * kind of fault since. */
-const void *cpu_latest_fault(const ucontext_t *context);
-
 /* Whether the last instruction was a system call. One that the filter trapped can be repeated. */
 bool cpu_follows_call(const ucontext_t *context);
 void cpu_repeat_call(ucontext_t *context);

@@ -3,6 +3,7 @@
 #include "os/cpu.h"
 #include "shim/shim.h"
 #include "signals/signals.h"
+#include "signals/stacks.h"
 
 /* What siginterrupt has asked of later calls to signal. */
 static _Atomic os_sigset interrupting;
@@ -17,6 +18,8 @@ int signals_action(int signal, const struct trap_action *action, struct trap_act
     const int error = trap_sigaction(signal, action ? &wanted : NULL, &before);
     if (error)
         return error;
+    if (action && trap_wants_alternate(&wanted) != trap_wants_alternate(&before))
+        stacks_follow_handlers();
     return !old || trap_copy(old, &before, sizeof before) ? 0 : -EFAULT;
 }
 

@@ -11,6 +11,9 @@
 /* The usual RLIMIT_STACK. */
 #define DEEPEST_STACK ((size_t)8 << 20)
 
+/* A smaller one may not hold a page fault's frame, which the program never meant it to. */
+#define LEAST_ALTERNATE ((size_t)8 << 10)
+
 void stacks_keep_below(const void *top)
 {
     top = (const void *)untagged(top);
@@ -32,12 +35,34 @@ void stacks_allow_trap(void)
 }
 
 _Thread_local const void *stacks_alternate;
+static _Thread_local stack_t hidden; /* the program's, while the spare stands in for it */
+
+static int exchange(const stack_t *stack, stack_t *old)
+{
+    return (int)cpu_syscall(SYS_sigaltstack, (long)stack, (long)old, 0, 0, 0, 0);
+}
 
 void stacks_drop_alternate(void)
 {
-    const stack_t none = {.ss_flags = SS_DISABLE};
-    if (cpu_syscall(SYS_sigaltstack, (long)&none, 0, 0, 0, 0, 0) == 0)
+    if (hidden.ss_size != 0 || exchange(&(stack_t){.ss_flags = SS_DISABLE}, NULL) == 0)
         stacks_alternate = NULL;
+    hidden = (stack_t){0};
+}
+
+void stacks_follow_handlers(void)
+{
+    if (!stacks_alternate || trap_on_loan() || !shim_preloaded())
+        return;
+    const os_sigset mask = os_block_signals();
+    stack_t spare = {0}, before = {0};
+    if (trap_alternate_is_wanted()) {
+        if (hidden.ss_size != 0 && exchange(&hidden, NULL) == 0)
+            hidden = (stack_t){0};
+    } else if (spares_fill_in(&spare) && exchange(&spare, &before) == 0 &&
+               !spares_include(&before)) {
+        hidden = before;
+    }
+    os_set_signal_mask(mask);
 }
 
 int signals_alternate_stack(const stack_t *stack, stack_t *old)
@@ -49,16 +74,17 @@ int signals_alternate_stack(const stack_t *stack, stack_t *old)
         return -EFAULT;
     if (stack && !(wanted.ss_flags & SS_DISABLE))
         keep_resident(wanted.ss_sp, wanted.ss_size);
-    const long error =
-        cpu_syscall(SYS_sigaltstack, stack ? (long)&wanted : 0, (long)&before, 0, 0, 0, 0);
+    const int error = exchange(stack ? &wanted : NULL, &before);
     if (error)
-        return (int)error;
-    if (stack && !trap_on_loan())
-        stacks_alternate = wanted.ss_flags & SS_DISABLE ? NULL : wanted.ss_sp;
-    if (stacks_alternate) /* the program may not keep it valid, unless a handler needs it */
-        trap_prefer_alternate(false);
+        return error;
     if (spares_include(&before))
-        before = (stack_t){.ss_flags = SS_DISABLE};
+        before = hidden.ss_size != 0 ? hidden : (stack_t){.ss_flags = SS_DISABLE};
+    if (stack && !trap_on_loan()) {
+        stacks_alternate = wanted.ss_flags & SS_DISABLE ? NULL : wanted.ss_sp;
+        hidden = (stack_t){0};
+        if (wanted.ss_size < LEAST_ALTERNATE)
+            stacks_follow_handlers();
+    }
     return !old || trap_copy(old, &before, sizeof before) ? 0 : -EFAULT;
 }
 

@@ -15,4 +15,8 @@ void stacks_allow_trap(void);
 extern _Thread_local const void *stacks_alternate __attribute__((visibility("hidden")));
 void stacks_drop_alternate(void);
 
+/* Once the last handler that used that stack has gone, the program may put the memory to another
+ * use. The thread's spare then stands in, until there is such a handler again. */
+void stacks_follow_handlers(void);
+
 #endif

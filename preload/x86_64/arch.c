@@ -54,17 +54,6 @@ void cpu_set_trapped_result(ucontext_t *context, long result)
     context->uc_mcontext.gregs[REG_RAX] = result;
 }
 
-const void *cpu_stack_pointer(const ucontext_t *context)
-{
-    return (const void *)context->uc_mcontext.gregs[REG_RSP];
-}
-
-const void *cpu_latest_fault(const ucontext_t *context)
-{
-    const greg_t page_fault = 14, *const registers = context->uc_mcontext.gregs;
-    return registers[REG_TRAPNO] == page_fault ? (const void *)registers[REG_CR2] : NULL;
-}
-
 /* The instruction saves its return address and the flags in these two. */
 bool cpu_follows_call(const ucontext_t *context)
 {

@@ -97,6 +97,8 @@ void cpu_call_on_stack(void *top, void (*function)(void *), void *argument);
 bool cpu_copy(void *to, const void *from, size_t size);
 bool cpu_abandon_copy(ucontext_t *context);
 
+const void *cpu_stack_pointer(const ucontext_t *context);
+
 /* ---- CRC32C; every method gives the same sums ---- */
 
 /* A processor that has one has those before it too. */

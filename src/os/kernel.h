@@ -58,6 +58,9 @@
 #define SYS_epoll_pwait2 __NR_epoll_pwait2
 #define SYS_futex_waitv __NR_futex_waitv
 
+#ifndef SS_AUTODISARM
+#define SS_AUTODISARM (1U << 31) /* 4.7 */
+#endif
 #ifndef SA_EXPOSE_TAGBITS
 #define SA_EXPOSE_TAGBITS 0x00000800 /* 5.11 */
 #endif

@@ -59,26 +59,37 @@ static void unlock_actions(os_sigset mask)
 
 /* A program that takes other signals on its alternate stack keeps that stack valid, and may well be
  * running on one that cannot take a frame, as Erlang's compiled code does. */
-static unsigned long flags_without_handler(void)
+static bool alternate_is_valid(void)
 {
-    return SA_RESTART | (trap_process()->on_stack || prefers_alternate ? SA_ONSTACK : 0);
+    return trap_process()->on_stack || prefers_alternate;
+}
+
+static bool goes_to_alternate(int signal)
+{
+    const struct trap_action theirs = trap_load_action(signal);
+    if (!trap_is_function(&theirs))
+        return alternate_is_valid();
+    return (theirs.flags & SA_ONSTACK) ||
+           (alternate_is_valid() && trap_library.handlers[trap_index(signal)]);
 }
 
 /* Installs trap_on_trap with the flags that the kernel acts on before any handler runs. SIGSYS
- * stays off the alternate stack, because other handlers nest on top of a guarded call. */
+ * stays off the alternate stack, because other handlers nest on top of a guarded call. So its
+ * handler may start on a stack that is paged, and must be able to fault. */
 static int arm(int signal)
 {
     const struct trap_action *const theirs = &trap_process()->actions[signal];
     if (theirs->plain == SIG_IGN && !trap_library.handlers[trap_index(signal)])
         return trap_kernel_action(signal, theirs, NULL);
     const unsigned long shared =
-        SA_RESTART | SA_EXPOSE_TAGBITS | (signal == SIGSYS ? 0 : SA_ONSTACK);
+        trap_is_function(theirs) ? theirs->flags & (SA_RESTART | SA_EXPOSE_TAGBITS) : SA_RESTART;
+    const bool is_fault = signal != SIGSYS;
     const struct trap_action ours = {
         .handler = trap_on_trap,
-        .flags = SA_SIGINFO | CPU_RESTORER_FLAG |
-                 ((trap_is_function(theirs) ? theirs->flags : flags_without_handler()) & shared),
+        .flags = SA_SIGINFO | CPU_RESTORER_FLAG | shared |
+                 (is_fault && goes_to_alternate(signal) ? SA_ONSTACK : 0),
         .restorer = CPU_RESTORER,
-        .mask = ~(os_sigset)0,
+        .mask = is_fault ? ~(os_sigset)0 : ~(SIGNAL_BIT(SIGSEGV) | SIGNAL_BIT(SIGBUS)),
     };
     return trap_kernel_action(signal, &ours, NULL);
 }
@@ -99,17 +110,29 @@ void trap_rearm(void)
     unlock_actions(mask);
 }
 
-void trap_prefer_alternate(bool preferred)
+void trap_prefer_alternate(void)
 {
-    if (atomic_exchange(&prefers_alternate, preferred) != preferred && trap_library.owned)
+    prefers_alternate = true;
+    if (trap_library.owned)
         trap_rearm();
 }
 
-bool trap_has_handler(os_sigset signals)
+bool trap_alternate_is_wanted(void)
+{
+    for (int signal = 1; signal <= SIGSYS; signal++) {
+        const struct trap_action action = trap_load_action(signal);
+        if (TRAP_SIGNALS & SIGNAL_BIT(signal) && trap_wants_alternate(&action))
+            return true;
+    }
+    return trap_others_use_alternate();
+}
+
+bool trap_others_use_stack(void)
 {
     for (int signal = 1; signal <= LAST_SIGNAL; signal++) {
         const struct trap_action action = trap_load_action(signal);
-        if (signals & SIGNAL_BIT(signal) && trap_is_function(&action))
+        if (signal != SIGSEGV && signal != SIGBUS && trap_is_function(&action) &&
+            !trap_wants_alternate(&action))
             return true;
     }
     return false;
@@ -174,7 +197,7 @@ static void note_stack_choice(int signal, const struct trap_action *action)
     struct trap_process *const state = trap_process();
     const os_sigset before = state->on_stack;
     state->on_stack &= ~SIGNAL_BIT(signal);
-    if (trap_is_function(action) && action->flags & SA_ONSTACK)
+    if (trap_wants_alternate(action))
         state->on_stack |= SIGNAL_BIT(signal);
     if (!before != !state->on_stack)
         arm_owned();

@@ -72,14 +72,51 @@ static void run_trap_handler(void *argument)
     run_handler(delivery, &mask);
 }
 
+static bool is_on(const stack_t *stack, const void *address)
+{
+    return (uintptr_t)address - (uintptr_t)stack->ss_sp < stack->ss_size;
+}
+
 /* The top of the alternate stack if the handler wants it and the kernel has not moved us there. */
 static char *stack_to_enter(const struct delivery *delivery)
 {
     const stack_t *const stack = &delivery->context->uc_stack;
-    const uintptr_t depth = (uintptr_t)delivery->context - (uintptr_t)stack->ss_sp;
-    if (!(delivery->action.flags & SA_ONSTACK) || stack->ss_size == 0 || depth < stack->ss_size)
+    if (!(delivery->action.flags & SA_ONSTACK) || stack->ss_size == 0 ||
+        is_on(stack, delivery->context))
         return NULL;
     return (char *)stack->ss_sp + stack->ss_size;
+}
+
+/* Whether the kernel has moved us there for the library's sake alone. */
+static bool is_misplaced(const struct delivery *delivery)
+{
+    const stack_t *const stack = &delivery->context->uc_stack;
+    return !(delivery->action.flags & SA_ONSTACK) && is_on(stack, delivery->context) &&
+           !is_on(stack, (const char *)cpu_stack_pointer(delivery->context) - 1);
+}
+
+/* The signal arrives again as the handler returns, and finds no alternate stack. The kernel does
+ * not give one up while we are on it. */
+static void send_past_alternate(void *argument)
+{
+    const struct delivery *const delivery = argument;
+    stack_t *const stack = &delivery->context->uc_stack;
+    trap_thread.set_aside = *stack;
+    trap_thread.mask_aside = *trap_context_mask(delivery->context);
+    *stack = (stack_t){.ss_flags = SS_DISABLE};
+    *trap_context_mask(delivery->context) = ~SIGNAL_BIT(delivery->signal);
+    cpu_syscall(SYS_sigaltstack, (long)stack, 0, 0, 0, 0, 0);
+    trap_send_to_self(delivery->info);
+}
+
+/* Any delivery disables one with SS_AUTODISARM, until the handler returns. */
+__attribute__((noinline)) static void restore_alternate(ucontext_t *context)
+{
+    context->uc_stack = trap_thread.set_aside;
+    *trap_context_mask(context) = trap_thread.mask_aside;
+    trap_thread.set_aside.ss_size = 0;
+    if (!((unsigned)context->uc_stack.ss_flags & SS_AUTODISARM))
+        cpu_syscall(SYS_sigaltstack, (long)&context->uc_stack, 0, 0, 0, 0, 0);
 }
 
 /* The signal arrives again as the handler returns, so a core dump shows the faulting instruction
@@ -128,6 +165,10 @@ __attribute__((noinline)) static void deliver(int signal, siginfo_t *info, ucont
             take_default_action(info, context, forced);
         return;
     }
+    if (is_misplaced(&delivery)) {
+        trap_on_own_stack(send_past_alternate, &delivery);
+        return;
+    }
     if (delivery.action.flags & SA_RESETHAND)
         reset_action(signal, delivery.action);
     char *const top = stack_to_enter(&delivery);
@@ -170,11 +211,6 @@ static void offer_fault(void *argument)
         takes(first_look, offer) || takes(offer->handler, offer) || takes(last_resort, offer);
 }
 
-static void show_call(void *offer)
-{
-    (void)takes(first_look, offer);
-}
-
 static char *new_stack(void)
 {
     char *const base = os_alloc(PAGE_BYTES + STACK_BYTES);
@@ -214,15 +250,16 @@ void trap_free_stacks(void)
 void trap_on_trap(int signal, siginfo_t *info, void *context)
 {
     struct offer offer = {trap_library.handlers[trap_index(signal)], info, context, false};
+    if (signal == SIGSYS)
+        os_block_signals(); /* the other two as well */
+    if (trap_thread.set_aside.ss_size != 0)
+        restore_alternate(context);
     if (offer.handler && info->si_code > 0) {
         const int saved_errno = errno;
-        if (signal != SIGSYS) {
+        if (signal != SIGSYS)
             trap_on_own_stack(offer_fault, &offer);
-        } else {
-            if (arena_contains(context))
-                trap_on_own_stack(show_call, &offer);
+        else
             offer.taken = offer.handler(info, context);
-        }
         errno = saved_errno;
     }
     if (!offer.taken)

@@ -29,9 +29,11 @@ struct trap_process {
 struct trap_thread {
     _Atomic os_sigset blocked;
     struct trap_queue held;
-    pid_t id;                      /* 0 until needed */
-    _Atomic bool disarmed;         /* an ignored signal is really ignored, for exec */
-    struct timespec timeout;       /* of a wait; a signal that is held meanwhile clears it */
+    pid_t id;                /* 0 until needed */
+    _Atomic bool disarmed;   /* an ignored signal is really ignored, for exec */
+    struct timespec timeout; /* of a wait; a signal that is held meanwhile clears it */
+    stack_t set_aside;       /* the alternate stack, while a signal is sent again to miss it */
+    os_sigset mask_aside;    /* and the mask, which may be about to block it */
     struct trap_process *borrowed; /* in a vfork child */
 };
 
@@ -55,11 +57,6 @@ static inline int trap_index(int signal)
 static inline os_sigset *trap_context_mask(ucontext_t *context)
 {
     return &context->uc_sigmask.__val[0];
-}
-
-static inline bool trap_is_function(const struct trap_action *action)
-{
-    return action->plain != SIG_DFL && action->plain != SIG_IGN;
 }
 
 void trap_on_trap(int signal, siginfo_t *info, void *context);

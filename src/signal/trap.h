@@ -28,17 +28,19 @@ int trap_install(int signal, trap_handler *handler);
 /* Offers `rescuer` each SIGSEGV and SIGBUS that the handler has declined, on the same terms. */
 void trap_set_rescuer(trap_handler *rescuer);
 
-/* Offers `observer` each of those before the handler, and each SIGSYS whose frame is in the arena.
- * It always runs on a stack of the library's. */
+/* Offers `observer` each of those before the handler. */
 void trap_set_observer(trap_handler *observer);
 
-/* Whether faults go to the alternate stack even if none of the program's handlers does. */
-void trap_prefer_alternate(bool preferred);
+/* From now on faults go to the alternate stack even if none of the program's handlers does. */
+void trap_prefer_alternate(void);
 
-/* Whether the program has, or may have had, a handler for one of these. */
-bool trap_has_handler(os_sigset signals);
+/* Whether the program has, or may have had, a handler that runs on the interrupted stack, for a
+ * signal other than the two faults. */
+bool trap_others_use_stack(void);
 
-/* Whether one of its handlers for a signal other than the three asks for the alternate stack. */
+/* Whether one of its handlers asks for the alternate stack; and one for a signal other than the
+ * three. */
+bool trap_alternate_is_wanted(void);
 bool trap_others_use_alternate(void);
 
 /* Calls function(argument) on such a stack. Signals are blocked, and stay so. */
@@ -64,6 +66,16 @@ struct trap_action {
     void (*restorer)(void);
     os_sigset mask;
 };
+
+static inline bool trap_is_function(const struct trap_action *action)
+{
+    return action->plain != SIG_DFL && action->plain != SIG_IGN;
+}
+
+static inline bool trap_wants_alternate(const struct trap_action *action)
+{
+    return trap_is_function(action) && (action->flags & SA_ONSTACK);
+}
 
 /* rt_sigaction for any signal. 0 or -errno. */
 int trap_sigaction(int signal, const struct trap_action *action, struct trap_action *old);

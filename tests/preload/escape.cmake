@@ -56,9 +56,12 @@ test_add(faults.native COMMAND faults_test ${faults} ENV TEST_WITHOUT_LIBRARY=1 
 test_program(stacks_test SOURCES preload/escape/stacks_test.c preload/evicted.c)
 target_compile_options(stacks_test PRIVATE -fno-builtin)
 set(stacks CASES goes_deep calls_the_library traps_at_once evicted_between_turns in_another_thread
-  under_own_handlers spare_is_hidden)
+  trap_only_just_fits under_own_handlers under_plain_handler tiny_stacks alternate_is_too_small
+  spare_is_hidden)
 test_add(stacks COMMAND stacks_test ${stacks} ${paged} USERSWAP_SMALL=0 QUIET)
 test_add(stacks.native COMMAND stacks_test ${stacks} ENV TEST_WITHOUT_LIBRARY=1 ENGINES none)
+test_add(stacks COMMAND stacks_test CASES spares_run_out ${paged}
+  STDERR "no alternate stack to take their faults.*USERSWAP_THRESHOLD")
 test_add(stacks COMMAND stacks_test CASES signal_is_lost ${paged} SIGNAL SEGV
   STDERR "no room on a stack.*USERSWAP_THRESHOLD")
 
@@ -68,8 +71,7 @@ test_program(statics_test SOURCES preload/escape/statics_test.c LIBRARIES ${CMAK
 add_dependencies(statics_test grid)
 set(statics COMMAND statics_test FILES grid)
 set(capped CAP 32M PRELOAD ENV USERSWAP_LORM=auto)
-test_add(statics ${statics} ${capped} QUIET CASES beside_the_heap)
-test_add(statics ${statics} ${capped} QUIET ENGINES none CASES system_calls snapshot plug_in)
+test_add(statics ${statics} ${capped} QUIET CASES beside_the_heap system_calls snapshot plug_in)
 test_add(statics ${statics} ${capped} ENGINES none STDERR "static data will not be paged from now"
   CASES no_mapping_is_left snapshot_with_threads stack_of_a_clone own_protection)
 test_add(statics.small_swap ${statics} ${capped} USERSWAP_MAX_SWAP=8M ENGINES none

@@ -123,7 +123,7 @@ PROGRAMS = {
         "awk -f $here/chapters.awk $size | pandoc -f html -t markdown | cksum",
         Scale(700, 28, 40),
         Scale(3000, 128, 160),
-        engines="uffd,docker",
+        engines="uffd,docker,docker-old",
     ),
     "rustc": Program(
         "/usr/bin/rustc --version",  # Debian's, which any user can reach

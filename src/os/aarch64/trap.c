@@ -97,3 +97,8 @@ bool cpu_abandon_copy(ucontext_t *context)
     context->uc_mcontext.pc = (uintptr_t)cpu_copy_failure;
     return true;
 }
+
+const void *cpu_stack_pointer(const ucontext_t *context)
+{
+    return (const void *)untagged((const void *)context->uc_mcontext.sp);
+}

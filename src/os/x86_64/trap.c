@@ -55,3 +55,8 @@ bool cpu_abandon_copy(ucontext_t *context)
     *next = (greg_t)cpu_copy_failure;
     return true;
 }
+
+const void *cpu_stack_pointer(const ucontext_t *context)
+{
+    return (const void *)context->uc_mcontext.gregs[REG_RSP];
+}

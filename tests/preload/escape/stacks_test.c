@@ -1,8 +1,11 @@
 /* Stacks from malloc and mmap that the program enters by its own assembly. */
 #include <pthread.h>
+#include <semaphore.h>
 #include <signal.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
+#include <sys/param.h>
 #include <sys/syscall.h>
 #include <sys/utsname.h>
 #include <unistd.h>
@@ -71,6 +74,19 @@ static void traps_at_once(void)
     }
 }
 
+/* At some depth the kernel's frame fits the resident page, and leaves the handler no room. */
+static void trap_only_just_fits(void)
+{
+    struct utsname *const name = managed(sizeof *name);
+    for (size_t room = 512; room < MIN(PAGE, 6 * KIB); room += 64) {
+        char *const top = new_top(1);
+        name->sysname[0] = '\0';
+        CHECK_EQ(syscall_at((long)name, 0, 0, SYS_uname, top - PAGE + room), 0);
+        CHECK_EQ(name->sysname[0], 'L');
+        free(top - LARGE_BYTES);
+    }
+}
+
 static void do_nothing(void)
 {
 }
@@ -114,6 +130,137 @@ static void under_own_handlers(void)
     goes_deep();
 }
 
+static char *closed_page, *handler_frame;
+
+static void open_closed_page(int signal, siginfo_t *info, void *context)
+{
+    CHECK(signal == SIGSEGV && context && info->si_addr == closed_page);
+    CHECK_EQ(info->si_code, SEGV_ACCERR);
+    handler_frame = __builtin_frame_address(0);
+    touch_probe();
+    CHECK_EQ(mprotect(closed_page, PAGE, PROT_READ), 0);
+}
+
+static void fault_on_this_stack(void)
+{
+    CHECK_EQ(mprotect(closed_page, PAGE, PROT_NONE), 0);
+    evict_probe();
+    CHECK_EQ(*(volatile char *)closed_page, 0);
+    CHECK_LE((uintptr_t)((char *)__builtin_frame_address(0) - handler_frame) / KIB, 24);
+}
+
+/* As a crash reporter installs it. The handler still runs on the stack that was in use. */
+static void under_plain_handler(void)
+{
+    const struct sigaction action = {.sa_sigaction = open_closed_page, .sa_flags = SA_SIGINFO};
+    CHECK(sigaction(SIGSEGV, &action, NULL) == 0 && sigaction(SIGBUS, &action, NULL) == 0);
+    closed_page = mmap(NULL, PAGE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    fault_on_this_stack();
+    on_each_kind(fault_on_this_stack);
+    goes_deep();
+    in_another_thread();
+}
+
+static const volatile char *letter;
+static char letter_read;
+
+static void read_letter(void)
+{
+    letter_read = *letter;
+}
+
+/* Out of the reach of read-ahead from the blocks around it. */
+static const char *distant_letter(void)
+{
+    char *const middle = (char *)managed(16 * MIB) + 8 * MIB;
+    *middle = 'x';
+    push_out(middle, 1);
+    return middle;
+}
+
+static void fault_on_tiny_stack(void)
+{
+    const size_t below = 32 * KIB, size = 256;
+    char *const heap = managed(below + size);
+    letter = distant_letter();
+    fill(heap, below + size, 1);
+    CHECK(without_library() || resident_pages((const void *)letter, 1) == 0);
+    call_at(heap + below + size, read_letter);
+    CHECK_EQ(letter_read, 'x');
+    CHECK_FILLED(heap, below, 1);
+    push_out(heap, below + size); /* there may be millions */
+}
+
+static void check_alternate(const stack_t *expected)
+{
+    stack_t stack;
+    CHECK_EQ(sigaltstack(NULL, &stack), 0);
+    CHECK(stack.ss_sp == expected->ss_sp && stack.ss_size == expected->ss_size && !stack.ss_flags);
+}
+
+static void note_frame(int signal)
+{
+    (void)signal;
+    handler_frame = __builtin_frame_address(0);
+}
+
+/* As in OCaml 5, whose stacks have no room for a frame. Its handlers come and go, if it has any. */
+static void tiny_stacks(void)
+{
+    const struct sigaction action = {.sa_handler = note_frame, .sa_flags = SA_ONSTACK};
+    const stack_t alternate = {.ss_sp = malloc(64 * KIB), .ss_size = 64 * KIB};
+    CHECK_EQ(sigaltstack(&alternate, NULL), 0);
+    for (int round = 0; round < 2; round++) {
+        fault_on_tiny_stack();
+        check_alternate(&alternate);
+        CHECK(sigaction(SIGINT, &action, NULL) == 0 && raise(SIGINT) == 0);
+        CHECK((size_t)(handler_frame - (char *)alternate.ss_sp) < alternate.ss_size);
+        fault_on_tiny_stack();
+        CHECK(signal(SIGINT, SIG_DFL) == note_frame);
+    }
+}
+
+/* Linux takes a stack that is too small for a frame, as long as no signal is delivered there. */
+static void alternate_is_too_small(void)
+{
+    static char memory[8 * KIB];
+    stack_t alternate = {.ss_sp = memory, .ss_size = 2 * KIB};
+    while (sigaltstack(&alternate, NULL) != 0)
+        CHECK_LE(alternate.ss_size += KIB, sizeof memory);
+    evict_probe();
+    touch_probe();
+    check_alternate(&alternate);
+}
+
+static sem_t started;
+
+static void *stay(void *unused)
+{
+    CHECK_EQ(sem_post(&started), 0);
+    pause();
+    return unused;
+}
+
+static void *fault_on(void *top)
+{
+    letter = distant_letter();
+    memset((char *)top - 32 * KIB, 0, 32 * KIB);
+    call_at(top, read_letter);
+    return NULL;
+}
+
+static void spares_run_out(void)
+{
+    pthread_t thread;
+    pthread_attr_t small;
+    CHECK(pthread_attr_init(&small) == 0 && pthread_attr_setstacksize(&small, 256 * KIB) == 0);
+    CHECK_EQ(sem_init(&started, 0, 0), 0);
+    for (int i = 0; i < 1100; i++)
+        CHECK(pthread_create(&thread, &small, stay, NULL) == 0 && sem_wait(&started) == 0);
+    CHECK_EQ(pthread_create(&thread, NULL, fault_on, new_top(1)), 0);
+    CHECK_EQ(pthread_join(thread, NULL), 0);
+}
+
 static void *check_no_alternate(void *unused)
 {
     stack_t stack;
@@ -139,4 +286,6 @@ static void signal_is_lost(void)
 
 RUN_CASES(CASE(goes_deep), CASE(calls_the_library), CASE(traps_at_once),
           CASE(evicted_between_turns), CASE(in_another_thread), CASE(under_own_handlers),
-          CASE(spare_is_hidden), CASE(signal_is_lost))
+          CASE(trap_only_just_fits), CASE(under_plain_handler), CASE(tiny_stacks),
+          CASE(alternate_is_too_small), CASE(spares_run_out), CASE(spare_is_hidden),
+          CASE(signal_is_lost))
