@@ -33,6 +33,11 @@ static inline bool memory_flags_allow_paging(int flags)
     return (flags & ~harmless) == (MAP_PRIVATE | MAP_ANONYMOUS);
 }
 
+/* Whether a mapping below the threshold, which could be paged, is to be. The second is told of
+ * each munmap. */
+bool memory_pages_small(const void *hint, size_t size, int prot);
+void memory_note_unmapped(size_t size);
+
 /* These two return false for a call that the kernel can have as it is. */
 bool memory_map(const long args[6], long *result);
 bool memory_remap(const long args[6], long *result);

@@ -206,7 +206,9 @@ bool memory_map(const long args[6], long *result)
     }
     map.address = (char *)align_down((uintptr_t)map.address, PAGE_BYTES);
     const bool hinted = memory_within_arena((uintptr_t)map.address, map.size);
-    if (can_be_paged(&map) && shim_preloaded() && (hinted || map.size >= config.threshold) &&
+    if (can_be_paged(&map) && shim_preloaded() &&
+        (hinted || map.size >= config.threshold ||
+         memory_pages_small(map.address, map.size, map.prot)) &&
         map.size <= MAX_MANAGED_BYTES && (in_arena || !gets_its_hint(&map)) &&
         map_ours(&map, hinted, result)) {
         if (map.address && !in_arena && map.prot == PROT_NONE) {

@@ -92,6 +92,8 @@ static bool carry_out(long number, const long args[6], long *result)
         *result = report_residency(args);
         return true;
     case SYS_munmap:
+        memory_note_unmapped((size_t)args[1]);
+        return apply_to_range(number, args, result);
     case SYS_mprotect:
     case SYS_pkey_mprotect:
     case SYS_madvise:

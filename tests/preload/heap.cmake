@@ -30,7 +30,8 @@ test_add(malloc.misuse COMMAND malloc_test PRELOAD ENV USERSWAP_SMALL=0 ENGINES 
 test_add(mmap COMMAND mmap_test PRELOAD QUIET ENV USERSWAP_LORM=4M
   CASES partial_munmap fixed_over_region file_over_region reserve_then_commit protection executable
     remap remap_to_and_from_unpaged discard fork_advice populate locking lock_all
-    write_only stacks_and_locked_mappings_stay bad_arguments small_mapping_grows)
+    write_only stacks_and_locked_mappings_stay bad_arguments small_mapping_grows
+    small_mappings_add_up)
 set(time_to_scatter 60)
 if(CMAKE_CROSSCOMPILING) # and so run under emulation
   set(time_to_scatter 180)

@@ -337,9 +337,32 @@ static void scattered_pages_leave_mappings(void)
         check_pages(memory + i * spacing, PAGE, i);
 }
 
-RUN_CASES(CASE(partial_munmap), CASE(fixed_over_region), CASE(file_over_region),
-          CASE(reserve_then_commit), CASE(protection), CASE(executable), CASE(remap),
-          CASE(remap_to_and_from_unpaged), CASE(small_mapping_grows), CASE(discard),
+/* As the heap of OCaml 5. One that is soon unmapped does not count towards that. */
+static void small_mappings_add_up(void)
+{
+    static char *pools[1024];
+    const size_t size = 64 * KIB, count = sizeof pools / sizeof *pools;
+    for (size_t i = 0; i < count; i++)
+        CHECK_EQ(munmap(mmap(NULL, size, READ_WRITE, ANONYMOUS, -1, 0), size), 0);
+    for (size_t i = 0; i < count; i++) {
+        pools[i] = mmap(NULL, size, READ_WRITE, ANONYMOUS, -1, 0);
+        CHECK(pools[i] != MAP_FAILED);
+        fill(pools[i], size, i);
+    }
+    CHECK_EQ(resident_pages(pools[0], size), size / PAGE);
+    size_t resident = 0;
+    for (size_t i = 0; i < count; i++)
+        resident += resident_pages(pools[i], size);
+    CHECK_LE(resident * PAGE, 9 * MIB);
+    for (size_t i = 0; i < count; i++) {
+        CHECK_FILLED(pools[i], size, i);
+        CHECK_EQ(munmap(pools[i], size), 0);
+    }
+}
+
+RUN_CASES(CASE(small_mappings_add_up), CASE(partial_munmap), CASE(fixed_over_region),
+          CASE(file_over_region), CASE(reserve_then_commit), CASE(protection), CASE(executable),
+          CASE(remap), CASE(remap_to_and_from_unpaged), CASE(small_mapping_grows), CASE(discard),
           CASE(fork_advice), CASE(populate), CASE(write_only), CASE(locking), CASE(lock_all),
           CASE(stacks_and_locked_mappings_stay), CASE(bad_arguments),
           CASE(scattered_pages_leave_mappings))
