@@ -4,6 +4,7 @@
 
 #include "os/os.h"
 #include "pager/pager.h"
+#include "shim/plots.h"
 #include "shim/shim.h"
 
 static _Atomic bool changed;
@@ -16,6 +17,11 @@ void keep_note_change(const void *address)
         changed = true;
 }
 
+void keep_distrust_heap(void)
+{
+    changed = true;
+}
+
 bool keep_heap_changed(void)
 {
     return changed;
@@ -23,6 +29,7 @@ bool keep_heap_changed(void)
 
 void keep_resident(const void *address, size_t size)
 {
+    plots_withhold(address, size);
     if (!arena_contains(address) || !pager_started())
         return;
     const uintptr_t start = align_down(untagged(address), PAGE_BYTES);

@@ -13,4 +13,7 @@ void keep_resident(const void *address, size_t size);
 void keep_note_change(const void *address);
 bool keep_heap_changed(void);
 
+/* For heap memory in regions whose kind does not say so. */
+void keep_distrust_heap(void);
+
 #endif

@@ -7,6 +7,7 @@
 
 #include "guard/spans.h"
 #include "pager/pager.h"
+#include "shim/plots.h"
 
 #define MOST_BYTES ((size_t)0x7ffff000) /* the kernel moves no more in one call */
 #define WINDOW_SEGMENTS 16
@@ -161,7 +162,7 @@ static bool can_copy(const struct payload *payload, size_t size)
 {
     struct cursor cursor = {0, 0};
     for (struct iovec part; size > 0 && (part = take(payload, &cursor, size)).iov_len > 0;) {
-        const bool managed = arena_contains(part.iov_base);
+        const bool managed = arena_contains(part.iov_base) && !plots_cover(part.iov_base, 1);
         if (managed
                 ? pager_accessible(part.iov_base, part.iov_len, data_access(payload)) < part.iov_len
                 : !pins_readable(part.iov_base, part.iov_len))

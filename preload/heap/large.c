@@ -8,7 +8,10 @@
 #include "heap/lock.h"
 #include "heap/reuse.h"
 #include "heap/table.h"
+#include "memory/asleep.h"
 #include "os/os.h"
+#include "shim/plots.h"
+#include "shim/sleep.h"
 
 #define KEPT_BLOCKS 32U
 
@@ -49,7 +52,13 @@ static void erase(const void *start, size_t size)
         (void)table_set(start, 0);
 }
 
-bool large_is_kept(const void *address)
+size_t large_size_in_unit(const void *unit)
+{
+    const uintptr_t entry = table_get(unit);
+    return (entry & (ENTRY_LARGE | ENTRY_KEPT)) == ENTRY_LARGE ? align_down(entry, PAGE_BYTES) : 0;
+}
+
+static bool is_kept(const void *address)
 {
     return table_get(address) % PAGE_BYTES == (entry_tag(address) | ENTRY_KEPT);
 }
@@ -62,7 +71,7 @@ size_t large_size(const void *block)
     if (entry % PAGE_BYTES == entry_tag(block))
         return align_down(entry, PAGE_BYTES);
     const size_t size = pager_block_size(block, REGION_MALLOC);
-    if (size == 0 || large_is_kept(block))
+    if (size == 0 || is_kept(block))
         table_reject(block);
     return size;
 }
@@ -70,7 +79,9 @@ size_t large_size(const void *block)
 void large_unmap(void *start, size_t size)
 {
     erase(start, size);
-    const int error = pager_unmap(start, size);
+    long error = 0;
+    if (!asleep_syscall(SYS_munmap, (long[6]){(long)start, (long)size}, &error))
+        error = pager_unmap(start, size);
     if (error)
         log_info("cannot give back %zu bytes at %p: %s", size, start, log_error_text(error));
 }
@@ -113,6 +124,8 @@ void *large_map(size_t size, size_t alignment, enum region_kind kind)
     };
     void *start = NULL;
     make_way(reuse_allowance(size));
+    if (!pager_started())
+        return asleep_map(NULL, size, request.alignment, request.prot, MAP_PRIVATE | MAP_ANONYMOUS);
     if (pager_map(&request, &start) == 0)
         return start;
     make_way(0);
@@ -141,25 +154,32 @@ void *large_alloc(size_t size, size_t alignment, bool zeroed)
 {
     if (size > ARENA_BYTES || alignment > ARENA_BYTES)
         return NULL;
-    size = align_up(MAX(size, 1), PAGE_BYTES);
+    const bool asleep = !pager_started(); /* and then only the table can know the size */
+    size = align_up(MAX(size, asleep ? UNIT_BYTES : 1), PAGE_BYTES);
     const bool reusable = !zeroed || size < SPARSE_BYTES;
     struct block block = reusable ? take_kept(size, alignment) : (struct block){0};
     if (!block.start)
         block = (struct block){.start = large_map(size, alignment, REGION_MALLOC), .size = size};
     else if (zeroed)
         memset(block.start, 0, size);
-    if (block.start)
-        record(block.start, block.size, 0);
-    return block.start;
+    if (!block.start || record(block.start, block.size, 0) || !asleep)
+        return block.start;
+    large_unmap(block.start, block.size);
+    return NULL;
 }
 
 /* glibc unmaps a large block, so programs free one without undoing mprotect or mlock. */
 static bool is_plain(const void *start, size_t size)
 {
+    const char *const end = (const char *)start + size;
     struct region_info region;
-    return !keep_heap_changed() || (pager_query(start, &region) && region.start == start &&
-                                    region.size >= size && region.kind == REGION_MALLOC &&
-                                    region.prot == (PROT_READ | PROT_WRITE) && region.traits == 0);
+    if (plots_are_altered(start, size))
+        return false;
+    if (!keep_heap_changed() || !pager_query(start, &region) || (char *)region.start >= end)
+        return true;
+    return region.start <= start && (char *)region.start + region.size >= end &&
+           region.kind != REGION_FOREIGN && region.prot == (PROT_READ | PROT_WRITE) &&
+           region.traits == 0;
 }
 
 void large_free(void *block)
@@ -177,17 +197,31 @@ void large_free(void *block)
     heap_unlock(HEAP_LOCK_LARGE);
 }
 
+/* Returns the new start, or -errno. What was had asleep and outgrows the sleep has to be copied. */
+static long move_pages(void *block, size_t old_size, size_t size)
+{
+    long result = 0;
+    void *moved = NULL;
+    if (sleep_lasts &&
+        asleep_syscall(SYS_mremap,
+                       (long[6]){(long)block, (long)old_size, (long)size, MREMAP_MAYMOVE}, &result))
+        return result;
+    result = pager_started() ? pager_remap(block, old_size, size, MREMAP_MAYMOVE, NULL, &moved)
+                             : -ENOMEM;
+    return result ? result : (long)moved;
+}
+
 static void *remap(void *block, size_t old_size, size_t size)
 {
-    void *moved = NULL;
-    size = align_up(size, PAGE_BYTES);
+    size = align_up(MAX(size, sleep_has_begun() ? UNIT_BYTES : 1), PAGE_BYTES);
     erase(block, old_size); /* first: once it has moved, its address may be another thread's */
-    if (pager_remap(block, old_size, size, MREMAP_MAYMOVE, NULL, &moved) != 0) {
+    const long moved = move_pages(block, old_size, size);
+    if (moved < 0) {
         record(block, old_size, 0);
         return NULL;
     }
-    record(moved, size, 0);
-    return moved;
+    record((void *)moved, size, 0);
+    return (void *)moved;
 }
 
 /* Copying resident pages costs less than faulting in new ones. */

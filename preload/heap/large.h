@@ -1,5 +1,5 @@
-/* Large blocks: one region each, with no header. A few freed ones are kept for reuse. The pager has
- * started, and callers hold no lock. */
+/* Large blocks: one region each, with no header. A few freed ones are kept for reuse. Callers hold
+ * no lock. */
 #ifndef USERSWAP_PRELOAD_HEAP_LARGE_H
 #define USERSWAP_PRELOAD_HEAP_LARGE_H
 
@@ -12,13 +12,13 @@ void *large_alloc(size_t size, size_t alignment, bool zeroed);
 size_t large_size(const void *block);
 void large_free(void *block);
 
-/* Whether a block that has been freed, and is kept for reuse, starts there. */
-bool large_is_kept(const void *address);
+/* The size of the block in use that the table has for this unit, or 0. */
+size_t large_size_in_unit(const void *unit);
 
 /* Reads nothing from disk. Returns NULL, and leaves the block as it was, if that cannot be done. */
 void *large_resize(void *block, size_t size);
 
-/* A fresh region, or NULL. Kept blocks make way for it. */
+/* A fresh region, or plain memory while there is no pager, or NULL. Kept blocks make way for it. */
 void *large_map(size_t size, size_t alignment, enum region_kind kind);
 void large_unmap(void *start, size_t size);
 

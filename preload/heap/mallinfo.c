@@ -1,6 +1,7 @@
 /* glibc's figures, with the paged blocks added: the small heap as an arena, and each large block as
  * a mapping. They are counted when asked for, so that malloc keeps no accounts. */
 #include "heap/large.h"
+#include "heap/pool.h"
 #include "heap/small.h"
 #include "os/os.h"
 #include "shim/shim.h"
@@ -24,17 +25,14 @@ struct wide {
 };
 
 /* Other threads may be changing the spans, whose records are never unmapped. */
-static size_t lent_in(const struct region_info *region)
+static void count_unit(const char *unit, size_t *field)
 {
-    size_t bytes = 0;
-    const char *const end = (char *)region->start + region->size;
-    for (const char *unit = (char *)align_up((uintptr_t)region->start, UNIT_BYTES); unit < end;
-         unit += UNIT_BYTES) {
-        const struct span *const span = span_of(unit);
-        if (span && span->run.start == unit)
-            bytes += (size_t)MAX(span->capacity - span->free_count, 0) * span->size;
-    }
-    return bytes;
+    const struct span *const span = span_of(unit);
+    const size_t mapped = span ? 0 : large_size_in_unit(unit);
+    if (span && span->run.start == unit)
+        field[FIELD_USED] += (size_t)MAX(span->capacity - span->free_count, 0) * span->size;
+    field[FIELD_MAPPINGS] += mapped != 0;
+    field[FIELD_MAPPED] += mapped;
 }
 
 static size_t cached_here(void)
@@ -49,17 +47,19 @@ static struct wide paged_figures(void)
 {
     struct wide figures = {0};
     size_t *const field = figures.fields;
-    struct region_info region;
+    for (uintptr_t leaf = 0; leaf < ARENA_BYTES >> LEAF_BITS; leaf++) {
+        for (size_t unit = 0; unit < LEAF_UNITS && table_leaves[leaf]; unit++)
+            count_unit((char *)ARENA_START + (leaf * LEAF_UNITS + unit) * UNIT_BYTES, field);
+    }
+    struct region_info region; /* of a block that is too small for the table */
     for (const char *at = (char *)ARENA_START; pager_started() && pager_query(at, &region);
          at = (char *)region.start + region.size) {
-        if (region.kind == REGION_HEAP) {
-            field[FIELD_ARENA] += region.size;
-            field[FIELD_USED] += lent_in(&region);
-        } else if (region.kind == REGION_MALLOC && !large_is_kept(region.start)) {
-            field[FIELD_MAPPINGS] += pager_block_size(region.start, REGION_MALLOC) != 0;
-            field[FIELD_MAPPED] += region.size;
-        }
+        const bool may_be = region.kind == REGION_MALLOC && region.size < UNIT_BYTES;
+        const size_t size = may_be ? pager_block_size(region.start, REGION_MALLOC) : 0;
+        field[FIELD_MAPPINGS] += size != 0 && size < UNIT_BYTES;
+        field[FIELD_MAPPED] += size < UNIT_BYTES ? size : 0;
     }
+    field[FIELD_ARENA] = pool_bytes();
     field[FIELD_USED] -= MIN(cached_here(), field[FIELD_USED]);
     field[FIELD_FREE] = field[FIELD_ARENA] - MIN(field[FIELD_USED], field[FIELD_ARENA]);
     return figures;

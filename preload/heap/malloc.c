@@ -107,20 +107,31 @@ static void *serve(enum route route, struct request request)
     return block;
 }
 
+/* If the sleep ends for want of this very block, it takes another route. */
 static OUT_OF_LINE void *allocate(size_t size, size_t alignment, bool zeroed, const void *caller)
 {
     const struct request request = {size, alignment, zeroed};
-    return or_no_memory(serve(route_choose(size, caller), request));
+    const bool asleep = sleep_lasts;
+    void *const block = serve(route_choose(size, caller), request);
+    return or_no_memory(!block && asleep ? serve(route_choose(size, caller), request) : block);
 }
 
 /* Asleep, a light block is metered after the event, which costs next to nothing if it is reused. */
 static IN_LINE bool is_light(size_t size)
 {
-    return sleep_lasts && meter_is_light(size) && routing.owns_arena;
+    return size < sleep_light_end && routing.owns_arena;
 }
 
 static IN_LINE void *note_light(void *block, size_t size, const void *caller)
 {
+    static _Thread_local struct {
+        const void *block;
+        size_t size;
+    } last;
+    if (LIKELY(block == last.block && size <= last.size))
+        return block;
+    last.block = block;
+    last.size = size;
     return LIKELY(meter_has(block, size)) || !block ? block : route_note_late(block, size, caller);
 }
 
@@ -142,12 +153,12 @@ static IN_LINE struct bin *ready_bin(struct cache *cache, size_t size, const voi
 
 static IN_LINE void *allocate_plain(size_t size, const void *caller)
 {
+    if (LIKELY(route_spend_credit(size)))
+        return next_malloc(size);
     struct cache *const cache = small_cache;
     struct bin *const bin = ready_bin(cache, size, caller);
     if (LIKELY(bin))
         return small_pop(cache, bin);
-    if (route_spend_credit(size))
-        return next_malloc(size);
     return allocate_beyond_credit(size, caller);
 }
 
@@ -184,15 +195,15 @@ static OUT_OF_LINE void release_slowly(void *block)
 
 static IN_LINE void release(void *block)
 {
-    if (is_paged_block(block)) {
+    if (LIKELY(!arena_contains(block) && !spare_contains(block))) {
+        next_free(block);
+    } else if (is_paged_block(block)) {
         block = (void *)untagged(block);
         const struct span *const span = span_of(block);
         if (!LIKELY(span && small_free_quickly(span, block)))
             release_slowly(block);
-    } else if (!LIKELY(!spare_contains(block))) {
-        release_slowly(block);
     } else {
-        next_free(block);
+        (spare_contains(block) ? release_slowly : next_free)(block);
     }
 }
 
@@ -275,13 +286,14 @@ static OUT_OF_LINE void *resize_foreign(void *block, size_t size, const void *ca
 {
     void *moved = NULL;
     if (sleep_lasts && routing.owns_arena && !route_is_glibc(caller) &&
+        !sleep_outgrows_glibc(size - MIN(size, usable_size(block))) &&
         resize_asleep(block, size, &moved))
         return moved;
     const enum route route = route_choose(size, caller);
     if (route == ROUTE_SMALL || route == ROUTE_LARGE) {
         const size_t old_size = usable_size(block);
         if (size > old_size)
-            return move(block, old_size, serve(route, (struct request){size, 1, false}), size);
+            return move(block, old_size, allocate(size, 1, false, caller), size);
     }
     moved = SHIM_NEXT(realloc)(block, size);
     route_settle(route, moved, size);

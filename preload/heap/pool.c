@@ -27,7 +27,8 @@ struct chunk {
 
 /* All guarded by HEAP_LOCK_POOL. */
 static struct chunk *chunks;
-static uint32_t chunk_count, chunk_capacity;
+static _Atomic uint32_t chunk_count; /* also read without it */
+static uint32_t chunk_capacity;
 static uint32_t first_fit[POOL_MAX_RUN + 1]; /* no earlier chunk has a free run of that length */
 static uint32_t kept_from, kept_end;         /* no chunk outside has units both free and used */
 static size_t kept_units;
@@ -169,6 +170,11 @@ void pool_give(struct run run)
     if (kept_units > allowance)
         shrink_to(allowance / 2);
     heap_unlock(HEAP_LOCK_POOL);
+}
+
+size_t pool_bytes(void)
+{
+    return chunk_count * HEAP_CHUNK_BYTES;
 }
 
 static void *carve_record(size_t size)

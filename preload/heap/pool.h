@@ -24,4 +24,7 @@ void pool_give(struct run run);
 void *pool_take_record(size_t size);
 void pool_give_record(void *record, size_t size);
 
+/* All that the small heap has mapped. */
+size_t pool_bytes(void);
+
 #endif

@@ -9,6 +9,7 @@
 #include "guard/state.h"
 #include "heap/class.h"
 #include "heap/lock.h"
+#include "memory/asleep.h"
 #include "memory/memory.h"
 #include "os/os.h"
 #include "shim/meter.h"
@@ -90,13 +91,21 @@ static void renew_credit(size_t size)
         route_credit = MIN(config.threshold, meter_next_gap());
 }
 
+static bool belongs_in_arena(size_t size)
+{
+    return sleep_outgrows_glibc(size) && !heap_reentered() && asleep_can_map();
+}
+
 static enum route choose_while_metering(size_t size)
 {
     if (config.small == SMALL_OFF) {
         route_credit = config.threshold;
         return ROUTE_NEXT;
     }
-    if (sleep_goes_on() || meter_bytes() < small_allowance()) {
+    const bool allowed = meter_bytes() < small_allowance();
+    if (sleep_goes_on() && !allowed && config.guard == GUARD_SECCOMP && belongs_in_arena(size))
+        return ROUTE_SMALL;
+    if (sleep_lasts || allowed) {
         renew_credit(size);
         return ROUTE_NEXT_METERED;
     }
@@ -120,6 +129,8 @@ enum route route_choose(size_t size, const void *caller)
     }
     if (route_is_glibc(caller))
         return choose_for_glibc(size, caller);
+    if (size >= config.threshold && belongs_in_arena(size))
+        return ROUTE_LARGE;
     if (size >= config.threshold)
         return sleep_admit(size) ? ROUTE_NEXT_ADMITTED : if_paging_works(ROUTE_LARGE);
     const enum route route =

@@ -46,7 +46,8 @@ static inline bool route_spend_credit(size_t size)
     return true;
 }
 
-/* The pager has started if the answer is ROUTE_SMALL or ROUTE_LARGE. */
+/* Unless the process was asleep, the pager has started if the answer is ROUTE_SMALL or ROUTE_LARGE.
+ */
 enum route route_choose(size_t size, const void *caller);
 
 /* Once the next allocator has answered, even with NULL. */

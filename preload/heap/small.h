@@ -76,7 +76,7 @@ __attribute__((always_inline)) static inline bool small_free_quickly(const struc
     return true;
 }
 
-/* NULL if there is no memory. The pager has started. */
+/* NULL if there is no memory. */
 void *small_alloc(unsigned class);
 
 /* These abort unless the object is in use. */

@@ -5,12 +5,13 @@
 #include "base/config.h"
 #include "base/log.h"
 #include "guard/keep.h"
+#include "memory/asleep.h"
 #include "memory/calls.h"
 #include "memory/memory.h"
-#include "memory/reserved.h"
 #include "os/os.h"
 #include "shim/aside.h"
 #include "shim/meter.h"
+#include "shim/plots.h"
 #include "shim/shim.h"
 #include "shim/sleep.h"
 
@@ -161,8 +162,9 @@ static bool arena_is_ours(void)
 
 static bool map_asleep(const struct mapping *map, long *result)
 {
-    if (map->prot == PROT_NONE) {
-        *result = (long)reserved_make(map->size, map->flags);
+    const bool hinted = arena_contains(map->address) && plots_exist();
+    if ((map->prot == PROT_NONE || hinted || sleep_outgrows_glibc(map->size)) && asleep_can_map()) {
+        *result = (long)asleep_map(map->address, map->size, 0, map->prot, map->flags);
         return *result != 0;
     }
     if (!sleep_admit(map->size))
@@ -360,8 +362,11 @@ static bool grow_asleep(const struct move *move, long *result)
 
 static long copy_in(const struct move *move)
 {
-    const struct mapping map = {.size = move->size, .prot = PROT_READ | PROT_WRITE};
-    const long fresh = map_paged(&map, PLACE_ANYWHERE);
+    const struct mapping map = {
+        .size = move->size, .prot = PROT_READ | PROT_WRITE, .flags = ANONYMOUS};
+    long fresh = asleep_can_map() ? (long)asleep_map(NULL, map.size, 0, map.prot, map.flags) : 0;
+    if (fresh == 0)
+        fresh = shim_engage() ? map_paged(&map, PLACE_ANYWHERE) : -ENOMEM;
     if (fresh >= 0)
         copy_pinned((char *)fresh, move->old, move->old_size);
     return fresh;
@@ -375,7 +380,7 @@ static bool adopt(const struct move *move, long *result)
     if (move->flags != MREMAP_MAYMOVE || move->old_size == 0 || !shim_preloaded())
         return false;
     if (!is_worth_inquiry(move) || move->size > MAX_MANAGED_BYTES || check_move(move) != 0 ||
-        !can_be_paged(&map) || !memory_is_ordinary(move->old, move->old_size) || !shim_engage())
+        !can_be_paged(&map) || !memory_is_ordinary(move->old, move->old_size))
         return false;
     *result = copy_in(move);
     if (*result < 0)
@@ -420,7 +425,9 @@ bool memory_remap(const long args[6], long *result)
     };
     const bool into_arena = move.target && memory_meets_arena((uintptr_t)move.target, move.size);
     if (!arena_contains(move.old) && !into_arena)
-        return grow_asleep(&move, result) || adopt(&move, result);
+        return sleep_outgrows_glibc(move.size - MIN(move.size, move.old_size))
+                   ? adopt(&move, result) || grow_asleep(&move, result)
+                   : grow_asleep(&move, result) || adopt(&move, result);
     if (!arena_is_ours())
         return false;
     *result = check_move(&move);

@@ -5,8 +5,8 @@
 #include <sys/uio.h>
 
 #include "guard/pins.h"
+#include "memory/asleep.h"
 #include "memory/calls.h"
-#include "memory/reserved.h"
 #include "memory/statics.h"
 #include "os/os.h"
 #include "shim/shim.h"
@@ -44,8 +44,7 @@ static bool advise_vector(const long args[6], long *result)
     for (long i = 0; !error && i < args[2]; i++) {
         const long one[6] = {(long)untagged(vector[i].iov_base), (long)vector[i].iov_len, args[3]};
         statics_before_call(SYS_madvise, one);
-        if (!reserved_syscall(SYS_madvise, one, &error) &&
-            !apply_to_range(SYS_madvise, one, &error))
+        if (!asleep_syscall(SYS_madvise, one, &error) && !apply_to_range(SYS_madvise, one, &error))
             error = memory_kernel(SYS_madvise, one[0], one[1], one[2]);
         done += error ? 0 : one[1];
     }
@@ -58,7 +57,7 @@ static bool carry_out(long number, const long args[6], long *result)
 {
     memory_note_call(number, args);
     statics_before_call(number, args);
-    if (reserved_syscall(number, args, result))
+    if (asleep_syscall(number, args, result))
         return true;
     switch (number) {
     case SYS_mmap:

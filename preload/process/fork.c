@@ -1,5 +1,5 @@
 /* From the outside in, a fork takes: libc's
- * list of streams, the heap, static data, reserved space, the pager, the signal actions. */
+ * list of streams, the heap, static data, the plots, the pager, the signal actions. */
 #include "process/fork.h"
 
 #include <linux/sched.h>
@@ -12,19 +12,21 @@
 #include "guard/guard.h"
 #include "guard/keep.h"
 #include "heap/lock.h"
-#include "memory/reserved.h"
+#include "memory/asleep.h"
 #include "memory/statics.h"
 #include "os/fd.h"
 #include "os/thread.h"
 #include "pager/pager.h"
 #include "shim/objects.h"
+#include "shim/plots.h"
 #include "shim/shim.h"
 #include "shim/sleep.h"
 #include "signals/spares.h"
 #include "signals/stacks.h"
 
 #define STREAM_LOCK_BYTES 16
-#define RECORD_BYTES 512 /* the name service's has about 200 */
+#define STACK_REACH ((size_t)8 << 20) /* from a frame on a stack that nobody has named */
+#define RECORD_BYTES 512              /* the name service's has about 200 */
 
 typedef void fork_handler(void);
 typedef int register_function(fork_handler *, fork_handler *, fork_handler *, void *);
@@ -61,6 +63,7 @@ struct pins *fork_borrowed_pins(void)
 
 /* clone can be given a stack and other places to write to, which a plain fork has not. */
 static _Thread_local bool copying;
+static _Thread_local bool is_plain;
 
 bool fork_is_under_way(void)
 {
@@ -71,8 +74,10 @@ static os_sigset begin_copy(bool plain)
 {
     const os_sigset mask = os_block_signals();
     copying = true;
+    is_plain = plain;
+    plots_withhold((char *)__builtin_frame_address(0) - STACK_REACH, 2 * STACK_REACH);
     statics_before_fork(plain && !had_threads && !trap_on_loan());
-    reserved_before_fork();
+    (void)plots_lock();
     pager_before_fork();
     trap_before_fork();
     stacks_allow_trap(); /* for the fork of glibc 2.41 and later */
@@ -86,7 +91,7 @@ static void end_copy(bool in_child, os_sigset mask)
         statics_restore_child();
     trap_after_fork(in_child);
     pager_after_fork(in_child);
-    reserved_after_fork();
+    plots_unlock(~(os_sigset)0);
     statics_after_fork(in_child);
     if (in_child) {
         sleep_after_fork();
@@ -95,6 +100,8 @@ static void end_copy(bool in_child, os_sigset mask)
         spares_after_fork();
     }
     copying = false;
+    if (in_child && is_plain)
+        asleep_after_fork();
     os_set_signal_mask(mask);
 }
 

@@ -13,7 +13,6 @@
 #include "os/os.h"
 #include "pager/pager.h"
 #include "service/service.h"
-#include "shim/meter.h"
 #include "shim/shim.h"
 #include "shim/sleep.h"
 
@@ -58,7 +57,7 @@ SHIM_EXPORT int setgroups(size_t count, const gid_t *groups)
 SHIM_EXPORT int chroot(const char *path)
 {
     struct pins pins = {0};
-    if (sleep_lasts && meter_bytes() >= config.threshold)
+    if (sleep_lasts && sleep_held() >= config.threshold)
         (void)shim_engage(); /* afterwards the limit and the swap directory may be out of reach */
     pager_open_swap_file();
     pins_add_string(&pins, path);

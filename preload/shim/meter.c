@@ -7,7 +7,7 @@
 #include "os/os.h"
 
 #define FINEST_BITS 14U
-#define GRANULES_EXPECTED 4096
+#define GRANULES_EXPECTED 32
 #define WORTH_CORRECTING_BYTES ((uint64_t)2 << 20)
 #define STATM_FIELD_DATA 6
 

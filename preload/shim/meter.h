@@ -16,13 +16,7 @@
 extern _Atomic uint64_t meter_slots[METER_SLOTS] __attribute__((visibility("hidden")));
 extern _Atomic unsigned meter_granule_bits __attribute__((visibility("hidden")));
 
-/* Whether a block is a negligible part of what the meter expects. */
-static inline bool meter_is_light(size_t size)
-{
-    return size >> meter_granule_bits < 16;
-}
-
-/* True if noting a light block would add nothing. It may miss that. */
+/* True if noting a block of under 32 granules would add nothing. It may miss that. */
 static inline bool meter_has(const void *block, size_t size)
 {
     const unsigned bits = meter_granule_bits;

@@ -11,7 +11,13 @@
 /* Less than waking would cost, so any process may have it without asking. */
 #define FREE_BYTES ((uint64_t)256 << 10)
 
+/* What glibc serves can never be paged, however many children get a copy. */
+#define SHARES_IN_QUOTA 32
+#define LARGEST_SHARE ((uint64_t)8 << 20)
+
 _Atomic bool sleep_lasts;
+_Atomic size_t sleep_light_end;
+static _Atomic uint64_t share = FREE_BYTES;
 static bool begun;
 static _Atomic uint64_t admitted;
 static _Atomic uint64_t granted = FREE_BYTES;
@@ -22,6 +28,7 @@ void sleep_begin(void)
     sleep_lasts = begun = config.lorm_kind == LORM_AUTO && config.engine == ENGINE_AUTO &&
                           !config.trace && !config.working_set_ns &&
                           !symbols_is_needed("libuserswap.so");
+    sleep_light_end = begun ? share / 2 : 0;
 }
 
 bool sleep_has_begun(void)
@@ -29,15 +36,16 @@ bool sleep_has_begun(void)
     return begun;
 }
 
-static uint64_t held(void)
+uint64_t sleep_held(void)
 {
     return meter_bytes() + admitted;
 }
 
 void sleep_end(void)
 {
+    sleep_light_end = 0;
     if (atomic_exchange(&sleep_lasts, false))
-        unpaged_settle(held());
+        unpaged_settle(sleep_held());
 }
 
 /* A vfork child would take a seat in its parent's name, and cannot start the pager anyway. */
@@ -47,18 +55,21 @@ __attribute__((noinline)) static bool ask_for_more(void)
         return true;
     const os_sigset mask = os_block_signals();
     meter_correct();
-    const struct unpaged_grant grant = unpaged_stake(held());
+    const struct unpaged_grant grant = unpaged_stake(MAX(sleep_held(), FREE_BYTES + 1));
     os_set_signal_mask(mask);
     if (grant.bytes == 0)
         return false;
-    meter_expect(grant.quota);
+    share = MAX(MIN(grant.quota / SHARES_IN_QUOTA, LARGEST_SHARE), FREE_BYTES);
+    meter_expect(share);
     granted = grant.bytes;
     return true;
 }
 
 static bool fits(void)
 {
-    return (held() <= granted || ask_for_more()) && unpaged_note(held());
+    const bool result = (sleep_held() <= granted || ask_for_more()) && unpaged_note(sleep_held());
+    sleep_light_end = sleep_lasts && meter_bytes() < share ? share / 2 : 0;
+    return result;
 }
 
 bool sleep_goes_on(void)
@@ -85,8 +96,30 @@ void sleep_dismiss(size_t size)
     admitted -= size;
 }
 
+/* The share is not known until the quota has been asked for. */
+bool sleep_outgrows_glibc(size_t size)
+{
+    if (!sleep_lasts || meter_bytes() + MIN(size, ARENA_BYTES) <= share)
+        return false;
+    if (granted == FREE_BYTES && !ask_for_more())
+        sleep_end();
+    return sleep_lasts && meter_bytes() + MIN(size, ARENA_BYTES) > share;
+}
+
 /* It has no seat, and asks for all that it holds once it grows: a write makes a page its own. */
 void sleep_after_fork(void)
 {
-    granted = held() + FREE_BYTES;
+    granted = sleep_held() + FREE_BYTES;
+}
+
+bool sleep_covers_copy(void)
+{
+    granted = 0;
+    return sleep_goes_on();
+}
+
+void sleep_hand_over(size_t size)
+{
+    admitted -= MIN(size, admitted);
+    unpaged_settle(sleep_held());
 }

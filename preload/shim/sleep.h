@@ -1,6 +1,6 @@
 /* Under an automatic LORM a process starts asleep: no pager, filter or thread, and its memory comes
- * from glibc and the kernel. It wakes, for good, when the budget will leave no more unpaged. What
- * it has by then is never paged, so no call that is under way can be affected.
+ * from the kernel. It wakes, for good, when the budget will leave no more unpaged. What it has by
+ * then is never paged in that process, so no call that is under way can be affected.
  *
  * Async-signal-safe; errno is left alone. */
 #ifndef USERSWAP_PRELOAD_SHIM_SLEEP_H
@@ -8,14 +8,20 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 
 extern _Atomic bool sleep_lasts __attribute__((visibility("hidden")));
+
+/* Smaller blocks come from glibc, and are metered afterwards. 0 once that has its share. */
+extern _Atomic size_t sleep_light_end __attribute__((visibility("hidden")));
 
 /* Once the settings are loaded, and only if they allow it. */
 void sleep_begin(void);
 
 /* Whether it began, and so whether large blocks and mappings may be the kernel's. */
 bool sleep_has_begun(void);
+
+uint64_t sleep_held(void); /* bytes */
 
 /* From now on new memory is for the pager, which the first such allocation starts. */
 void sleep_end(void);
@@ -28,6 +34,14 @@ void sleep_dismiss(size_t size);
 /* Whether what the meter has may stay unpaged; if not, the sleep has ended. */
 bool sleep_goes_on(void);
 
-void sleep_after_fork(void); /* in the child */
+/* Whether, with `size` more bytes, it would have more than each of many forked children could keep.
+ * Further memory then belongs in the arena. */
+bool sleep_outgrows_glibc(size_t size);
+
+/* In the child. The second says whether the quota has room for all that it holds; if not, the sleep
+ * has ended. The third follows for what the pager has taken over. */
+void sleep_after_fork(void);
+bool sleep_covers_copy(void);
+void sleep_hand_over(size_t size);
 
 #endif

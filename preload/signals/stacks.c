@@ -4,6 +4,7 @@
 #include "guard/keep.h"
 #include "guard/state.h"
 #include "pager/pager.h"
+#include "shim/plots.h"
 #include "shim/shim.h"
 #include "signals/signals.h"
 #include "signals/spares.h"
@@ -19,8 +20,13 @@ void stacks_keep_below(const void *top)
     top = (const void *)untagged(top);
     const char *const last = (const char *)top - 1;
     struct region_info region;
-    if (!arena_contains(last) || !pager_query(last, &region) || (char *)region.start > last)
+    if (!arena_contains(last))
         return;
+    if (!pager_query(last, &region) || (char *)region.start > last ||
+        region.kind == REGION_FOREIGN) {
+        plots_withhold(last + 1 - DEEPEST_STACK, DEEPEST_STACK);
+        return;
+    }
     const size_t deepest = region.kind == REGION_HEAP ? config.threshold : DEEPEST_STACK;
     const size_t room = (uintptr_t)top - (uintptr_t)region.start;
     const size_t size = region.kind == REGION_MALLOC ? room : MIN(room, deepest);

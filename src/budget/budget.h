@@ -57,4 +57,7 @@ void budget_at_fork(void);
 uint64_t budget_after_fork(uint64_t allowance);
 void budget_fork_done(bool in_child);
 
+/* The child is about to count that much more as resident, which it shares with its parent. */
+void budget_inherit(uint64_t bytes);
+
 #endif

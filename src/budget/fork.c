@@ -141,3 +141,9 @@ void budget_fork_done(bool in_child)
         budget_start();
     os_set_signal_mask(mask);
 }
+
+void budget_inherit(uint64_t bytes)
+{
+    if (account.open)
+        account.member.seat->inherited_bytes += bytes;
+}

@@ -12,7 +12,7 @@
 enum lock_rank {
     LOCK_HEAP = 1,    /* the allocator's: one at a time, or all by address for a fork */
     LOCK_STATICS,     /* large static data */
-    LOCK_RESERVED,    /* address space that is reserved asleep */
+    LOCK_PLOTS,       /* what is mapped in the arena asleep */
     LOCK_SERVICE,     /* starting and stopping the helper thread */
     LOCK_SETTINGS,    /* reading the environment */
     LOCK_GUARD,       /* installing the filter */

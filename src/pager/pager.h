@@ -73,6 +73,10 @@ int pager_map(const struct map_request *request, void **result);
 int pager_map_file(int fd, size_t size, void **result);
 int pager_unmap(void *address, size_t size);
 
+/* Makes a region of the kernel's private, anonymous, readable and writable memory, contents and
+ * all, in a forked child that has yet to use it. Returns how many bytes from the start it took. */
+size_t pager_adopt(void *address, size_t size);
+
 /* The size of the block of that kind which starts at `address` (any pointer), or 0. */
 size_t pager_block_size(const void *address, enum region_kind kind);
 

@@ -123,6 +123,8 @@ bool pager_unpin(const void *address, size_t size)
 
 size_t pager_pin_budget(void)
 {
+    if (!pager_started()) /* and pins do nothing */
+        return ARENA_BYTES;
     return MAX(room.allowance / PIN_BUDGETS_IN_LORM, 1) * PAGE_BYTES;
 }
 

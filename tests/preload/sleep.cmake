@@ -22,5 +22,7 @@ test_add(wake ${wake} ENGINES none docker QUIET CAP 64M NO_FILES_LEFT
   CASES large_blocks small_blocks small_blocks_among_temporaries realloc_steps mappings
         mremap_steps reservation_opened reservation_mapped_over reservation_moved
         mixed_mapping_moved threads_in_calls threads_opening_reservations across_fork across_exec)
-test_add(wake ${wake} ENGINES none docker QUIET CAP 192M NO_FILES_LEFT CASES hundred_workers)
+test_add(wake ${wake} ENGINES none docker QUIET CAP 192M NO_FILES_LEFT
+  CASES hundred_workers heirs_of_objects heirs_of_blocks heirs_of_mappings heirs_of_a_reservation
+        heirs_of_one_that_woke special_memory_is_left)
 test_add(wake ${wake} ENGINES none docker QUIET CAP 64M KEEP_USER CASES behind_chroot)
