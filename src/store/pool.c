@@ -101,7 +101,7 @@ static bool make_space(size_t bytes)
 {
     const size_t most =
         costs_lack_disk() ? MAX(capacity(), costs_pool_without_disk() * PAGE_BYTES) : capacity();
-    if (tail + bytes > MAX(capacity(), touched) && (tail - filled) * SLACK_ONE_IN > tail)
+    if (tail + bytes > MIN(MAX(capacity(), touched), most) && (tail - filled) * SLACK_ONE_IN > tail)
         compact();
     if (tail + bytes > MIN(most, LARGEST_BYTES))
         return false;

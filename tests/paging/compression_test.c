@@ -10,6 +10,7 @@
 #include "paging/table.h"
 #include "stats/stats.h"
 #include "store/packed.h"
+#include "store/pool.h"
 
 #define LORM (8 * MIB)
 #define BYTES (48 * MIB)
@@ -108,6 +109,24 @@ static void pool_is_within_the_lorm(void)
     CHECK_LE(swap_bytes(), BYTES / 2);
     CHECK_EQ(stats->over_limit_bytes, 0);
     table_check(0, PAGES);
+}
+
+/* The first packing takes a page of the pool's room for its table. Without more room, the holes
+ * that it leaves must still serve. */
+static void full_pool_reuses_its_holes(void)
+{
+    static struct store_record records[16 * KIB];
+    static const char data[1000];
+    const uint32_t allowance = 2 * LORM / PAGE;
+    start(2 * LORM, PAGE, COMPRESSIBLE);
+    size_t count = 0;
+    while (stats->packed_bytes == 0) {
+        pool_fit(allowance, allowance, 0);
+        while (pool_put(&records[count], data, sizeof data))
+            CHECK_LE(++count, COUNT_OF(records) - 1);
+        pool_fit(allowance, 0, 0);
+    }
+    CHECK(pool_put(&records[count], data, sizeof data));
 }
 
 /* On a slow disk the pool takes all that it may, which must leave the program some pages. */
@@ -236,7 +255,7 @@ static void auto_follows_the_disk(void)
 }
 
 RUN_CASES(CASE(uniform_pages_cost_nothing), CASE(nothing_is_compressed),
-          CASE(pool_is_within_the_lorm), CASE(small_lorm_is_held), CASE(pool_follows_the_lorm),
-          CASE(threads_and_forks), CASE(requests_are_large), CASE(file_stays_small),
-          CASE(damage_is_found), CASE(disk_fails_and_recovers),
+          CASE(pool_is_within_the_lorm), CASE(full_pool_reuses_its_holes), CASE(small_lorm_is_held),
+          CASE(pool_follows_the_lorm), CASE(threads_and_forks), CASE(requests_are_large),
+          CASE(file_stays_small), CASE(damage_is_found), CASE(disk_fails_and_recovers),
           CASE(auto_spares_incompressible_data), CASE(auto_follows_the_disk))

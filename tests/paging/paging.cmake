@@ -58,7 +58,7 @@ test_add(${faults} USERSWAP_IO=cached CASES lost_write_is_not_swallowed
 set(on COMMAND compression_test LABELS no-sanitize ENV ${fast} USERSWAP_COMPRESS=on)
 test_add(compress ${on} USERSWAP_IO=cached QUIET CASES pool_is_within_the_lorm threads_and_forks)
 test_add(compress ${on} QUIET ENGINES none CASES uniform_pages_cost_nothing small_lorm_is_held
-  pool_follows_the_lorm requests_are_large file_stays_small)
+  pool_follows_the_lorm requests_are_large file_stays_small full_pool_reuses_its_holes)
 test_add(compress ${on} ENGINES none CASES disk_fails_and_recovers
   STDERR "^[^\n]*compressed[^\n]*\n$")
 test_add(compress ${on} ENGINES none CASES damage_is_found SIGNAL BUS STDERR "\\.swap.*checksum")
