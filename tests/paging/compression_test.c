@@ -126,6 +126,10 @@ static void full_pool_reuses_its_holes(void)
             CHECK_LE(++count, COUNT_OF(records) - 1);
         pool_fit(allowance, 0, 0);
     }
+    while (pool_put(&records[count], data, sizeof data))
+        CHECK_LE(++count, COUNT_OF(records) - 1);
+    for (size_t i = count / 2; i < count; i++)
+        pool_release(&records[i]);
     CHECK(pool_put(&records[count], data, sizeof data));
 }
 
