@@ -41,16 +41,23 @@ void stacks_allow_trap(void)
 }
 
 _Thread_local const void *stacks_alternate;
-static _Thread_local stack_t hidden; /* the program's, while the spare stands in for it */
+static _Thread_local stack_t hidden; /* the program's, if the spare has ever stood in for it */
 
 static int exchange(const stack_t *stack, stack_t *old)
 {
     return (int)cpu_syscall(SYS_sigaltstack, (long)stack, (long)old, 0, 0, 0, 0);
 }
 
+/* Only the kernel knows, since the end of a handler undoes any exchange that was made in it. */
+static bool has_spare(void)
+{
+    stack_t now = {0};
+    return exchange(NULL, &now) == 0 && spares_include(&now);
+}
+
 void stacks_drop_alternate(void)
 {
-    if (hidden.ss_size != 0 || exchange(&(stack_t){.ss_flags = SS_DISABLE}, NULL) == 0)
+    if (has_spare() || exchange(&(stack_t){.ss_flags = SS_DISABLE}, NULL) == 0)
         stacks_alternate = NULL;
     hidden = (stack_t){0};
 }
@@ -62,8 +69,8 @@ void stacks_follow_handlers(void)
     const os_sigset mask = os_block_signals();
     stack_t spare = {0}, before = {0};
     if (trap_alternate_is_wanted()) {
-        if (hidden.ss_size != 0 && exchange(&hidden, NULL) == 0)
-            hidden = (stack_t){0};
+        if (hidden.ss_size != 0 && has_spare())
+            (void)exchange(&hidden, NULL); /* refused only while a handler runs on the spare */
     } else if (spares_fill_in(&spare) && exchange(&spare, &before) == 0 &&
                !spares_include(&before)) {
         hidden = before;

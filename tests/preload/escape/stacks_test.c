@@ -220,6 +220,36 @@ static void tiny_stacks(void)
     }
 }
 
+static void change_handler(int signal)
+{
+    const struct sigaction action = {.sa_handler = note_frame,
+                                     .sa_flags = signal == SIGUSR1 ? SA_ONSTACK : 0};
+    CHECK_EQ(sigaction(SIGINT, &action, NULL), 0);
+}
+
+/* The kernel puts the alternate stack back as each handler ends. */
+static void handlers_changed_in_a_handler(void)
+{
+    const stack_t alternate = {.ss_sp = malloc(64 * KIB), .ss_size = 64 * KIB};
+    CHECK(signal(SIGUSR1, change_handler) != SIG_ERR && signal(SIGUSR2, change_handler) != SIG_ERR);
+    CHECK_EQ(sigaltstack(&alternate, NULL), 0);
+    change_handler(SIGUSR1);
+    change_handler(SIGUSR2);
+    CHECK_EQ(raise(SIGUSR1), 0);
+    check_alternate(&alternate);
+    change_handler(SIGUSR2);
+    change_handler(SIGUSR1);
+    CHECK_EQ(raise(SIGUSR2), 0);
+    check_alternate(&alternate);
+    free(alternate.ss_sp);
+    char *const reused = malloc(alternate.ss_size);
+    CHECK(without_library() || reused == alternate.ss_sp);
+    fill(reused, alternate.ss_size, 1);
+    evict_probe();
+    touch_probe();
+    CHECK_FILLED(reused, alternate.ss_size, 1);
+}
+
 /* Linux takes a stack that is too small for a frame, as long as no signal is delivered there. */
 static void alternate_is_too_small(void)
 {
@@ -288,4 +318,4 @@ RUN_CASES(CASE(goes_deep), CASE(calls_the_library), CASE(traps_at_once),
           CASE(evicted_between_turns), CASE(in_another_thread), CASE(under_own_handlers),
           CASE(trap_only_just_fits), CASE(under_plain_handler), CASE(tiny_stacks),
           CASE(alternate_is_too_small), CASE(spares_run_out), CASE(spare_is_hidden),
-          CASE(signal_is_lost))
+          CASE(signal_is_lost), CASE(handlers_changed_in_a_handler))
