@@ -2,6 +2,7 @@
 
 #include <limits.h>
 #include <sys/mman.h>
+#include <sys/shm.h>
 #include <sys/uio.h>
 
 #include "guard/pins.h"
@@ -53,6 +54,26 @@ static bool advise_vector(const long args[6], long *result)
     return true;
 }
 
+/* shmat with SHM_REMAP. A mapping that is never paged takes the range first, once a trial has shown
+ * that the segment can be had. */
+static bool attach_over(const long args[6], long *result)
+{
+    struct shmid_ds segment = {0};
+    const uintptr_t start = align_down((uintptr_t)args[1], args[2] & SHM_RND ? PAGE_BYTES : 1);
+    if (!(args[2] & SHM_REMAP) || memory_kernel(SYS_shmctl, args[0], IPC_STAT, &segment) != 0 ||
+        !start || !memory_meets_arena(start, segment.shm_segsz))
+        return false;
+    const long trial = *result = memory_kernel(SYS_shmat, args[0], 0, args[2] & ~SHM_REMAP);
+    if (trial < 0)
+        return true;
+    const long claim[6] = {(long)start, (long)segment.shm_segsz, PROT_NONE,
+                           MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED, -1};
+    if (!(asleep_syscall(SYS_mmap, claim, result) || memory_map(claim, result)) || *result >= 0)
+        *result = memory_kernel(SYS_shmat, args[0], args[1], args[2]);
+    (void)memory_kernel(SYS_shmdt, trial); /* it was attached just now */
+    return true;
+}
+
 static bool carry_out(long number, const long args[6], long *result)
 {
     memory_note_call(number, args);
@@ -68,6 +89,8 @@ static bool carry_out(long number, const long args[6], long *result)
         return false;
     case SYS_mremap:
         return memory_remap(args, result);
+    case SYS_shmat:
+        return attach_over(args, result);
     case SYS_process_madvise:
         return advise_vector(args, result);
     case SYS_ioctl:

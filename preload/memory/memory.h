@@ -5,10 +5,10 @@
 #include <stdbool.h>
 
 /* Carries out mmap, munmap, mremap, mprotect, pkey_mprotect, madvise, mlock, mlock2, munlock,
- * mlockall, munlockall, msync, mincore, process_madvise or pkey_alloc, or prepares for an ioctl,
- * and stores the value or -errno. Returns false, having done nothing, if the call is another one or
- * has nothing to do with managed memory; the caller then makes it itself. Async-signal-safe; errno
- * is left alone. */
+ * mlockall, munlockall, msync, mincore, shmat, process_madvise or pkey_alloc, or prepares for an
+ * ioctl, and stores the value or -errno. Returns false, having done nothing, if the call is another
+ * one or has nothing to do with managed memory; the caller then makes it itself. Async-signal-safe;
+ * errno is left alone. */
 bool memory_syscall(long number, const long args[6], long *result);
 
 /* Whether mlockall is in force, in which case new memory is left to the kernel. */

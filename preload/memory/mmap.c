@@ -2,6 +2,7 @@
 #include <pthread.h>
 #include <stdarg.h>
 #include <sys/mman.h>
+#include <sys/shm.h>
 #include <unistd.h>
 
 #include "memory/memory.h"
@@ -44,6 +45,11 @@ SHIM_EXPORT void *mremap(void *address, size_t old_size, size_t size, int flags,
     va_end(arguments);
     return (void *)shim_result(
         CALL(SYS_mremap, (long)address, (long)old_size, (long)size, flags, target));
+}
+
+SHIM_EXPORT void *shmat(int id, const void *address, int flags)
+{
+    return (void *)shim_result(CALL(SYS_shmat, id, (long)address, flags));
 }
 
 SHIM_EXPORT int mprotect(void *address, size_t size, int prot)

@@ -43,7 +43,7 @@ endif()
 test_program(edges_test SOURCES preload/escape/edges_test.c preload/evicted.c)
 target_compile_options(edges_test PRIVATE -fno-builtin)
 set(edges CASES thread_block_from_malloc unreadable_mask munmap_without_address_space
-  lock_all_within_limit many_events blocks_are_counted)
+  lock_all_within_limit many_events blocks_are_counted segment_over_paged_memory)
 test_add(edges COMMAND edges_test ${edges} ${paged} QUIET)
 test_add(edges.native COMMAND edges_test ${edges} ENV TEST_WITHOUT_LIBRARY=1 ENGINES none)
 
@@ -57,7 +57,7 @@ test_program(stacks_test SOURCES preload/escape/stacks_test.c preload/evicted.c)
 target_compile_options(stacks_test PRIVATE -fno-builtin)
 set(stacks CASES goes_deep calls_the_library traps_at_once evicted_between_turns in_another_thread
   trap_only_just_fits under_own_handlers under_plain_handler tiny_stacks alternate_is_too_small
-  spare_is_hidden)
+  spare_is_hidden handlers_changed_in_a_handler)
 test_add(stacks COMMAND stacks_test ${stacks} ${paged} USERSWAP_SMALL=0 QUIET)
 test_add(stacks.native COMMAND stacks_test ${stacks} ENV TEST_WITHOUT_LIBRARY=1 ENGINES none)
 test_add(stacks COMMAND stacks_test CASES spares_run_out ${paged}

@@ -9,6 +9,7 @@
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/select.h>
+#include <sys/shm.h>
 #include <unistd.h>
 
 #include "preload/evicted.h"
@@ -160,5 +161,28 @@ static void blocks_are_counted(void)
     CHECK_LE(FIGURES().uordblks, before.uordblks + 128 * KIB);
 }
 
-RUN_CASES(CASE(blocks_are_counted), CASE(thread_block_from_malloc), CASE(unreadable_mask),
-          CASE(munmap_without_address_space), CASE(lock_all_within_limit), CASE(many_events))
+static void segment_over_paged_memory(void)
+{
+    char *const start =
+        mmap(NULL, 4 * MIB, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    const int id = shmget(IPC_PRIVATE, MIB, 0600);
+    char *const view = shmat(id, NULL, 0);
+    CHECK(view != (void *)-1 && shmctl(id, IPC_RMID, NULL) == 0);
+    fill(start, MIB, 1);
+    fill(start + MIB, MIB, 2);
+    push_out(start, 2 * MIB);
+    CHECK_ERRNO(shmat(id, start + 1, SHM_REMAP) == (void *)-1, EINVAL);
+    CHECK_FILLED(start, MIB, 1);
+    CHECK(shmat(id, start + 1, SHM_REMAP | SHM_RND) == start);
+    fill(start, MIB, 3);
+    evict_probe();
+    CHECK_FILLED(view, MIB, 3);
+    CHECK_FILLED(start, MIB, 3);
+    CHECK_FILLED(start + MIB, MIB, 2);
+    CHECK(shmdt(start) == 0 && munmap(start, 4 * MIB) == 0);
+    CHECK_FILLED(view, MIB, 3);
+}
+
+RUN_CASES(CASE(segment_over_paged_memory), CASE(blocks_are_counted), CASE(thread_block_from_malloc),
+          CASE(unreadable_mask), CASE(munmap_without_address_space), CASE(lock_all_within_limit),
+          CASE(many_events))
