@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/config.h"
 #include "guard/call.h"
 #include "guard/keep.h"
 #include "guard/state.h"
@@ -127,18 +128,23 @@ SHIM_EXPORT int puts(const char *text)
     return (int)MIN(strlen(text) + 1, INT_MAX);
 }
 
-/* libc will use the buffer at any time. */
+/* libc will use the buffer at any time, also in a child that pages what was had asleep. */
+static void keep_buffer(const char *buffer, size_t size)
+{
+    if (needs_help(buffer) || (config.guard == GUARD_LIBC && !guard_started()))
+        keep_resident(buffer, size);
+}
+
 SHIM_EXPORT int setvbuf(FILE *stream, char *buffer, int mode, size_t size)
 {
-    if (needs_help(buffer) && mode != _IONBF)
-        keep_resident(buffer, size);
+    if (mode != _IONBF)
+        keep_buffer(buffer, size);
     return SHIM_NEXT(setvbuf)(stream, buffer, mode, size);
 }
 
 SHIM_EXPORT void setbuffer(FILE *stream, char *buffer, size_t size)
 {
-    if (needs_help(buffer))
-        keep_resident(buffer, size);
+    keep_buffer(buffer, size);
     SHIM_NEXT(setbuffer)(stream, buffer, size);
 }
 

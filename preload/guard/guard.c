@@ -127,7 +127,7 @@ static bool search_for_ring(void)
 }
 
 /* Decided before the first region exists, after which the pager may open a ring of its own. */
-static bool program_has_ring(void)
+bool guard_finds_ring(void)
 {
     static _Atomic bool known, found;
     if (known)
@@ -142,19 +142,9 @@ static bool program_has_ring(void)
     return found;
 }
 
-bool guard_finds_ring(void)
-{
-    const bool found = program_has_ring();
-    if (found)
-        log_warning(
-            "the program has set up io_uring, whose buffers cannot be guarded: "
-            "its memory will not be paged (with USERSWAP_ENGINE=mprotect it is refused one)");
-    return found;
-}
-
 void guard_before_region(void)
 {
-    (void)program_has_ring();
+    (void)guard_finds_ring();
     guard_start();
 }
 

@@ -1,6 +1,7 @@
 #include "memory/asleep.h"
 
 #include <sys/mman.h>
+#include <sys/resource.h>
 
 #include "base/config.h"
 #include "base/log.h"
@@ -8,11 +9,13 @@
 #include "guard/keep.h"
 #include "guard/state.h"
 #include "memory/calls.h"
+#include "memory/memory.h"
 #include "shim/aside.h"
 #include "shim/plots.h"
 #include "shim/shim.h"
 #include "shim/sleep.h"
 #include "signal/trap.h"
+#include "signals/spares.h"
 
 #define FIRST_MARKER_ADVICE 102
 #define READ_WRITE (PROT_READ | PROT_WRITE)
@@ -51,21 +54,26 @@ static bool is_free(uintptr_t start, size_t size)
 
 static uintptr_t find_gap(size_t size, size_t alignment)
 {
-    alignment = MAX(alignment, size >= CHUNK_BYTES ? CHUNK_BYTES : PAGE_BYTES);
-    for (uintptr_t at = PLOTS_START; at < ARENA_END; at = plots_from(at).end) {
-        if (plots_from(at).use == USE_FREE && is_free(align_up(at, alignment), size))
-            return align_up(at, alignment);
-    }
-    return 0;
+    return plots_find_gap(size, MAX(alignment, size >= CHUNK_BYTES ? CHUNK_BYTES : PAGE_BYTES));
 }
 
-static bool map_at(uintptr_t start, size_t size, int prot, int flags)
+static long map_at(uintptr_t start, size_t size, int prot, int flags)
 {
     const long made =
-        start ? memory_kernel(SYS_mmap, start, size, prot, flags | MAP_FIXED_NOREPLACE, -1, 0) : -1;
-    if (made >= 0 && made != (long)start) /* a kernel that takes the flag for a hint */
-        os_free((void *)made, size);
-    return made == (long)start;
+        start ? memory_kernel(SYS_mmap, start, size, prot, flags | MAP_FIXED_NOREPLACE, -1, 0)
+              : -EEXIST;
+    if (made < 0 || made == (long)start)
+        return MIN(made, 0);
+    os_free((void *)made, size); /* a kernel that takes the flag for a hint */
+    return -EEXIST;
+}
+
+/* Paging helps against a commit limit, but only takes more address space. */
+static bool is_final(long error)
+{
+    struct rlimit limit = {0};
+    return error == -ENOMEM && os_call(SYS_prlimit64, 0, RLIMIT_AS, NULL, &limit) == 0 &&
+           limit.rlim_cur != RLIM_INFINITY;
 }
 
 void *asleep_map(const void *hint, size_t size, size_t alignment, int prot, int flags)
@@ -73,19 +81,19 @@ void *asleep_map(const void *hint, size_t size, size_t alignment, int prot, int 
     const size_t counted = prot == PROT_NONE ? 0 : size;
     const os_sigset mask = plots_lock();
     uintptr_t start = 0;
-    if (plots_make_room() && (counted ? sleep_admit(counted) : sleep_lasts)) {
+    long error = plots_make_room() ? -EAGAIN : -ENOMEM;
+    if (error == -EAGAIN && (counted ? sleep_admit(counted) : sleep_lasts)) {
         start = is_free((uintptr_t)hint, size) ? (uintptr_t)hint : find_gap(size, alignment);
-        if (map_at(start, size, prot, flags)) {
-            plots_set(start, start + size, use_of(prot, flags));
-        } else {
-            start = 0;
+        error = map_at(start, size, prot, flags);
+        if (error)
             sleep_dismiss(counted);
-        }
+        else
+            plots_set(start, start + size, use_of(prot, flags));
     }
     plots_unlock(mask);
-    if (!start)
+    if (error && !is_final(error))
         sleep_end();
-    return (void *)start;
+    return error ? NULL : (void *)start;
 }
 
 /* ---- Calls on what is there. These return false, with nothing done, if it takes the pager ---- */
@@ -160,14 +168,14 @@ static long grow(const struct request *request, size_t size)
         memory_kernel(SYS_mremap, start, old_size, size, 0) >= 0)
         return (long)start;
     const uintptr_t target = request->args[3] ? find_gap(size, 0) : 0;
-    if (!map_at(target, size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS))
-        return -ENOMEM;
-    const long moved =
-        memory_kernel(SYS_mremap, start, old_size, size, MREMAP_MAYMOVE | MREMAP_FIXED, target);
-    /* After a failure the kernel may have unmapped the target, and nobody else maps there. */
-    if (moved < 0)
+    /* A trial finds a mapping that was made behind libc's back. The kernel looks for one before it
+     * counts address space, of which the move itself needs less. */
+    const long error = map_at(target, size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS);
+    if (!error)
         os_free((void *)target, size);
-    return moved;
+    if (error && error != -ENOMEM)
+        return -ENOMEM;
+    return memory_kernel(SYS_mremap, start, old_size, size, MREMAP_MAYMOVE | MREMAP_FIXED, target);
 }
 
 static bool resize(const struct request *request, long *result)
@@ -202,10 +210,12 @@ static bool carry_out(const struct request *request, long *result)
 
 /* ---- Waking ---- */
 
+/* What mlockall has locked stays the kernel's. */
 static void hand_over(void)
 {
     handed_over = true;
-    const bool engaged = plots_bytes(PLOTS_START, ARENA_END, USE_RESERVED) != 0 && shim_engage();
+    const bool engaged = plots_bytes(PLOTS_START, ARENA_END, USE_RESERVED) != 0 &&
+                         !memory_is_all_locked() && shim_engage();
     for (uintptr_t at = PLOTS_START; engaged && at < ARENA_END; at = plots_from(at).end) {
         const struct map_request request = {.address = (void *)at,
                                             .size = plots_from(at).end - at,
@@ -232,13 +242,30 @@ static void note_change(uintptr_t start, size_t size, bool unmaps)
         plots_convert(start, end, USE_SPECIAL, USE_FREE);
 }
 
+/* Or the kernel could take a page away later, which a child's pager has counted as resident. */
+static void free_at_once(const struct request *request)
+{
+    const uintptr_t end = MIN(request->end, ARENA_END);
+    for (struct plot plot = {.end = MAX(request->start, PLOTS_START)}; plot.end < end;) {
+        plot = plots_from(plot.end);
+        if (plot.use == USE_PLAIN && (uintptr_t)request->args[0] == request->start)
+            (void)memory_kernel(SYS_madvise, plot.start, MIN(plot.end, end) - plot.start,
+                                MADV_DONTNEED); /* the call itself follows, and reports any error */
+    }
+}
+
+static bool frees_lazily(const struct request *request)
+{
+    return request->number == SYS_madvise && (int)request->args[2] == MADV_FREE;
+}
+
 /* Other advice means nothing here, whoever has the memory. */
 static bool is_of_concern(const struct request *request)
 {
     if (request->number == SYS_mmap)
         return request->args[3] & (MAP_FIXED | MAP_FIXED_NOREPLACE);
     return replaces(request) || protects(request) || leaves_mark(request) ||
-           request->number == SYS_mremap;
+           frees_lazily(request) || request->number == SYS_mremap;
 }
 
 bool asleep_syscall(long number, const long args[6], long *result)
@@ -253,8 +280,10 @@ bool asleep_syscall(long number, const long args[6], long *result)
         return false;
     const bool simple = !moves_in && start >= PLOTS_START && end <= ARENA_END;
     const os_sigset mask = plots_lock();
-    const bool done = sleep_lasts && simple && carry_out(&request, result);
-    if (!done) {
+    bool done = false;
+    if (frees_lazily(&request)) {
+        free_at_once(&request);
+    } else if (!(done = sleep_lasts && simple && carry_out(&request, result))) {
         sleep_end();
         if (!handed_over)
             hand_over();
@@ -273,9 +302,10 @@ void asleep_after_fork(void)
         return;
     const os_sigset mask = plots_lock();
     if (plots_are_exact() && plots_bytes(PLOTS_START, ARENA_END, USE_PLAIN) != 0 &&
-        !sleep_covers_copy() && shim_engage() &&
+        !sleep_covers_copy() && !guard_finds_ring() && shim_engage() &&
         (guard_has_filter() || config.guard != GUARD_SECCOMP)) {
         keep_distrust_heap();
+        spares_provide(); /* the first fault may be on a stack that the program has there */
         for (struct plot plot = {.end = PLOTS_START}; plot.end < ARENA_END;) {
             plot = plots_from(plot.end);
             const size_t taken =

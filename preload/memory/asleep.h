@@ -11,7 +11,8 @@
 /* Whether asleep_map may be tried. */
 bool asleep_can_map(void);
 
-/* Private and anonymous. NULL if it is to be the pager's instead, and then the sleep has ended. */
+/* Private and anonymous. After NULL it is the pager's turn if the sleep has ended; if not, there is
+ * no address space for it. */
 void *asleep_map(const void *hint, size_t size, size_t alignment, int prot, int flags);
 
 /* Goes before any other handling of a call on memory. It carries one out on that memory and returns

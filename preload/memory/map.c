@@ -164,8 +164,9 @@ static bool map_asleep(const struct mapping *map, long *result)
 {
     const bool hinted = arena_contains(map->address) && plots_exist();
     if ((map->prot == PROT_NONE || hinted || sleep_outgrows_glibc(map->size)) && asleep_can_map()) {
-        *result = (long)asleep_map(map->address, map->size, 0, map->prot, map->flags);
-        return *result != 0;
+        const void *const start = asleep_map(map->address, map->size, 0, map->prot, map->flags);
+        *result = start ? (long)start : -ENOMEM;
+        return start || sleep_lasts;
     }
     if (!sleep_admit(map->size))
         return false;
@@ -364,9 +365,11 @@ static long copy_in(const struct move *move)
 {
     const struct mapping map = {
         .size = move->size, .prot = PROT_READ | PROT_WRITE, .flags = ANONYMOUS};
-    long fresh = asleep_can_map() ? (long)asleep_map(NULL, map.size, 0, map.prot, map.flags) : 0;
+    const bool asleep = asleep_can_map();
+    long fresh = asleep ? (long)asleep_map(NULL, map.size, 0, map.prot, map.flags) : 0;
     if (fresh == 0)
-        fresh = shim_engage() ? map_paged(&map, PLACE_ANYWHERE) : -ENOMEM;
+        fresh =
+            !(asleep && sleep_lasts) && shim_engage() ? map_paged(&map, PLACE_ANYWHERE) : -ENOMEM;
     if (fresh >= 0)
         copy_pinned((char *)fresh, move->old, move->old_size);
     return fresh;

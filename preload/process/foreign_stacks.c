@@ -27,7 +27,7 @@ static bool keep_stack(const char *pointer)
     if (!arena_contains(last) || !pager_query(last, &region) || (char *)region.start > last ||
         region.kind == REGION_FOREIGN)
         return false;
-    const struct span *const span = region.kind == REGION_HEAP ? span_of(last) : NULL;
+    const struct span *const span = span_of(last);
     if (span) {
         /* The page at hand may be kept only for a neighbour's sake. */
         const char *const block = span->run.start + span_index(span, last) * span->size;

@@ -68,6 +68,16 @@ struct plot plots_from(uintptr_t address)
     return (struct plot){address, i + 1 < count ? entries[i + 1].start : address, entries[i].use};
 }
 
+uintptr_t plots_find_gap(size_t size, size_t alignment)
+{
+    for (size_t i = 0, last = count - 1; i < last; i++) {
+        const uintptr_t start = align_up(entries[i].start, alignment), end = entries[i + 1].start;
+        if (entries[i].use == USE_FREE && start < end && size <= end - start)
+            return start;
+    }
+    return 0;
+}
+
 size_t plots_bytes(uintptr_t start, uintptr_t end, enum use use)
 {
     size_t bytes = 0;

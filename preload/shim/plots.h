@@ -41,6 +41,9 @@ void plots_set(uintptr_t start, uintptr_t end, enum use use);
 struct plot plots_from(uintptr_t address);
 size_t plots_bytes(uintptr_t start, uintptr_t end, enum use use);
 
+/* The lowest free address that will do, or 0. */
+uintptr_t plots_find_gap(size_t size, size_t alignment);
+
 /* Changes one use to another throughout a range. Without memory, nothing counts as plain again. */
 void plots_convert(uintptr_t start, uintptr_t end, enum use from, enum use to);
 bool plots_are_exact(void);

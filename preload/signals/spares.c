@@ -74,12 +74,9 @@ bool spares_fill_in(stack_t *stack)
 
 void spares_provide(void)
 {
-    static _Thread_local bool done;
     stack_t stack = {0};
-    if (!done && cpu_syscall(SYS_sigaltstack, 0, (long)&stack, 0, 0, 0, 0) == 0 &&
-        spares_fill_in(&stack))
+    if (cpu_syscall(SYS_sigaltstack, 0, (long)&stack, 0, 0, 0, 0) == 0 && spares_fill_in(&stack))
         (void)cpu_syscall(SYS_sigaltstack, (long)&stack, 0, 0, 0, 0, 0);
-    done = true;
 }
 
 bool spares_include(const stack_t *stack)

@@ -10,7 +10,7 @@
 /* Makes this thread's spare the stack in `stack`, if that is disabled and one can be had. */
 bool spares_fill_in(stack_t *stack);
 
-/* The same for the thread's present alternate stack, the first time only. */
+/* The same for the thread's present alternate stack. */
 void spares_provide(void);
 
 bool spares_include(const stack_t *stack);

@@ -217,7 +217,7 @@ int pager_unmap(void *address, size_t size)
 {
     const page_t start = page_at(address);
     region_lock();
-    int error = map_clear(start, start + pages_for(size));
+    int error = pager_started() ? map_clear(start, start + pages_for(size)) : 0;
     if (!error)
         error = (int)os_call(SYS_munmap, address, size);
     region_unlock();

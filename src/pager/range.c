@@ -166,6 +166,8 @@ int pager_discard(void *address, size_t size)
 {
     const struct change change = {
         .on_region = discard, .call = SYS_madvise, .argument = MADV_DONTNEED};
+    if (!pager_started())
+        return (int)os_call(SYS_madvise, address, size, MADV_DONTNEED);
     struct refusals refusals = {0};
     int error = 0;
     barrier_enter();

@@ -2,7 +2,9 @@
 # filter.
 test_program(sleep_test SOURCES preload/sleep_test.c)
 test_program(wake_test SOURCES preload/wake_test.c)
-foreach(program sleep wake)
+test_program(plain_test SOURCES preload/plain_test.c)
+target_compile_options(plain_test PRIVATE -fno-builtin)
+foreach(program sleep wake plain)
   set(${program} COMMAND userswap_cli run --thrash-time off ${program}_test FILES ${program}_test
     WITH_COMMAND LABELS no-sanitize)
 endforeach()
@@ -26,3 +28,11 @@ test_add(wake ${wake} ENGINES none docker QUIET CAP 192M NO_FILES_LEFT
   CASES hundred_workers heirs_of_objects heirs_of_blocks heirs_of_mappings heirs_of_a_reservation
         heirs_of_one_that_woke special_memory_is_left)
 test_add(wake ${wake} ENGINES none docker QUIET CAP 64M KEEP_USER CASES behind_chroot)
+
+test_add(plain ${plain} ENGINES none docker QUIET CAP 192M NO_FILES_LEFT
+  CASES heir_on_a_coroutine heir_of_lazily_freed heir_of_a_segment address_space_runs_out
+        no_room_to_wake growth_needs_no_second_copy)
+test_add(plain ${plain} ENGINES none QUIET CAP 192M CASES heir_of_a_ring)
+test_add(plain ${plain} ENGINES none docker QUIET CAP 192M ENV USERSWAP_GUARD=libc
+  CASES heir_of_a_stream_buffer)
+test_add(plain ${plain} ENGINES none docker QUIET CAP 192M KEEP_USER CASES locked_reservation)
