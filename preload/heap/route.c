@@ -10,7 +10,7 @@
 #include "heap/class.h"
 #include "heap/lock.h"
 #include "memory/asleep.h"
-#include "memory/memory.h"
+#include "memory/lock_all.h"
 #include "os/os.h"
 #include "shim/meter.h"
 #include "shim/shim.h"

@@ -9,13 +9,12 @@
 #include "guard/keep.h"
 #include "guard/state.h"
 #include "memory/calls.h"
-#include "memory/memory.h"
+#include "memory/lock_all.h"
 #include "shim/aside.h"
 #include "shim/plots.h"
 #include "shim/shim.h"
 #include "shim/sleep.h"
 #include "signal/trap.h"
-#include "signals/spares.h"
 
 #define FIRST_MARKER_ADVICE 102
 #define READ_WRITE (PROT_READ | PROT_WRITE)
@@ -296,23 +295,23 @@ bool asleep_syscall(long number, const long args[6], long *result)
 }
 
 /* A write makes a page the child's own, unseen. Small blocks can be paged only under the filter. */
-void asleep_after_fork(void)
+bool asleep_after_fork(void)
 {
     if (!plots_exist())
-        return;
+        return false;
     const os_sigset mask = plots_lock();
-    if (plots_are_exact() && plots_bytes(PLOTS_START, ARENA_END, USE_PLAIN) != 0 &&
-        !sleep_covers_copy() && !guard_finds_ring() && shim_engage() &&
-        (guard_has_filter() || config.guard != GUARD_SECCOMP)) {
+    const bool pages = plots_are_exact() && plots_bytes(PLOTS_START, ARENA_END, USE_PLAIN) != 0 &&
+                       !sleep_covers_copy() && !guard_finds_ring() && shim_engage() &&
+                       (guard_has_filter() || config.guard != GUARD_SECCOMP);
+    if (pages)
         keep_distrust_heap();
-        spares_provide(); /* the first fault may be on a stack that the program has there */
-        for (struct plot plot = {.end = PLOTS_START}; plot.end < ARENA_END;) {
-            plot = plots_from(plot.end);
-            const size_t taken =
-                plot.use == USE_PLAIN ? pager_adopt((void *)plot.start, plot.end - plot.start) : 0;
-            plots_convert(plot.start, plot.start + taken, USE_PLAIN, USE_FREE);
-            sleep_hand_over(taken);
-        }
+    for (struct plot plot = {.end = PLOTS_START}; pages && plot.end < ARENA_END;) {
+        plot = plots_from(plot.end);
+        const size_t taken =
+            plot.use == USE_PLAIN ? pager_adopt((void *)plot.start, plot.end - plot.start) : 0;
+        plots_convert(plot.start, plot.start + taken, USE_PLAIN, USE_FREE);
+        sleep_hand_over(taken);
     }
     plots_unlock(mask);
+    return pages;
 }

@@ -19,7 +19,8 @@ void *asleep_map(const void *hint, size_t size, size_t alignment, int prot, int 
  * true, or else hands reserved space over first if the call needs the pager. */
 bool asleep_syscall(long number, const long args[6], long *result);
 
-/* In a child, last of all, with signals blocked. It wakes if the quota has no room for its copy. */
-void asleep_after_fork(void);
+/* In a child, last of all, with signals blocked. It wakes if the quota has no room for its copy,
+ * and returns whether it pages that now. */
+bool asleep_after_fork(void);
 
 #endif

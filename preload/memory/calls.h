@@ -76,12 +76,6 @@ struct stretch memory_first_stretch(uintptr_t start, uintptr_t end);
 /* For calls whose first arguments are an address and a length. */
 long memory_apply(long number, const long args[6]);
 
-/* The program has made a mapping that looks like the library's own. */
-void memory_note_unreserved(void);
-
-long memory_lock_all(int flags);
-long memory_unlock_all(void);
-
 /* Brings in as much of a range as fits without evicting anything. */
 void memory_populate(char *start, size_t size, enum access access);
 

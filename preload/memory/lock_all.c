@@ -1,12 +1,13 @@
 /* mlockall. The kernel would lock the pager's own frames along with the rest, so any form of it
  * ends paging: every region is locked, and new memory is the kernel's, until munlockall. */
+#include "memory/lock_all.h"
+
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 
 #include "guard/keep.h"
 #include "memory/calls.h"
-#include "memory/memory.h"
 #include "os/os.h"
 #include "stats/stats.h"
 

@@ -7,7 +7,7 @@
 #include "guard/keep.h"
 #include "memory/asleep.h"
 #include "memory/calls.h"
-#include "memory/memory.h"
+#include "memory/lock_all.h"
 #include "os/os.h"
 #include "shim/aside.h"
 #include "shim/meter.h"

@@ -8,6 +8,7 @@
 #include "guard/pins.h"
 #include "memory/asleep.h"
 #include "memory/calls.h"
+#include "memory/lock_all.h"
 #include "memory/statics.h"
 #include "os/os.h"
 #include "shim/shim.h"

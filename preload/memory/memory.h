@@ -11,7 +11,4 @@
  * errno is left alone. */
 bool memory_syscall(long number, const long args[6], long *result);
 
-/* Whether mlockall is in force, in which case new memory is left to the kernel. */
-bool memory_is_all_locked(void);
-
 #endif

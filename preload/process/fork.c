@@ -100,8 +100,8 @@ static void end_copy(bool in_child, os_sigset mask)
         spares_after_fork();
     }
     copying = false;
-    if (in_child && is_plain)
-        asleep_after_fork();
+    if (in_child && is_plain && asleep_after_fork())
+        spares_provide(); /* its first fault may be on a stack that lies there */
     os_set_signal_mask(mask);
 }
 
