@@ -57,9 +57,10 @@ void cpu_set_trapped_result(ucontext_t *context, long result)
 /* The instruction saves its return address and the flags in these two. */
 bool cpu_follows_call(const ucontext_t *context)
 {
-    const greg_t *const registers = context->uc_mcontext.gregs, resume_flag = 1 << 16;
+    const greg_t *const registers = context->uc_mcontext.gregs;
+    const greg_t resume_flag = 1 << 16, always_set = 1 << 1; /* a hypervisor may leave it out */
     return registers[REG_RCX] == registers[REG_RIP] &&
-           ((registers[REG_R11] ^ registers[REG_EFL]) & ~resume_flag) == 0;
+           ((registers[REG_R11] ^ registers[REG_EFL]) & ~(resume_flag | always_set)) == 0;
 }
 
 /* The kernel has put the call's number back in rax. */
