@@ -16,7 +16,7 @@
 #define RETRY_NS 20000000 /* after packing has failed */
 
 enum {
-    HOLES_ONE_IN = 10,    /* of the array, before it is compacted */
+    HOLES_ONE_IN = 12,    /* of the array, before it is compacted */
     SLACK_ONE_IN = 32,    /* of its room, before any is given back */
     HEADROOM_ONE_IN = 16, /* of the allowance, for the next batch */
     MOST_HEADROOM = CHUNK_PAGES / 2,

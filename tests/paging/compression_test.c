@@ -169,6 +169,8 @@ static void threads_and_forks(void)
 {
     start(LORM / 2, BYTES / 4, COMPRESSIBLE);
     table_hammer(scatter);
+    for (int i = 0; i < 1000 && stats->pool_data_bytes == 0; i++) /* one segment can take it all */
+        table_scatter(0, 1, true);
     CHECK(stats->pool_data_bytes != 0 && stats->packed_bytes != 0);
     table_fork(3000);
 }
