@@ -70,6 +70,9 @@ int engine_change(char *address, size_t size, struct view from, struct view to);
 bool engine_has_markers(void);
 void engine_mark(char *address, size_t size, int prot);
 
+/* Whether pages that are closed where they are share a mapping with their closed neighbours. */
+bool engine_merges_closed(void);
+
 /* Gives up the memory of withdrawn pages. */
 void engine_discard(const struct iovec *ranges, size_t count);
 

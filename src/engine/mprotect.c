@@ -44,6 +44,11 @@ bool engine_has_markers(void)
     return has_markers && fills_in_place;
 }
 
+bool engine_merges_closed(void)
+{
+    return pieces_merge;
+}
+
 /* Then a piece that was once writable stays charged to the process, and merges with no other. So
  * absent pages are neither left open under markers nor merely closed. */
 static bool commit_is_strict(void)

@@ -4,6 +4,7 @@
 #include "pager/fetch/stream.h"
 #include "pager/lend.h"
 #include "pager/monitor/observe.h"
+#include "pager/monitor/thrashing.h"
 #include "pager/monitor/writes.h"
 #include "pager/page/barrier.h"
 #include "pager/page/carrier.h"
@@ -126,6 +127,7 @@ static int open_page(page_t page, page_t end, page_state state, enum access acce
         if (state & PAGE_HIDDEN) {
             resident_touch(got.start, got.end - got.start);
             note_revealed(got);
+            thrashing_note_reopening(page);
         }
         *(state & PAGE_HIDDEN ? &stats->soft_faults : &stats->dirty_faults) += 1;
         if (write)

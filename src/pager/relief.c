@@ -46,10 +46,33 @@ static bool open_about(uint32_t runs)
     return true;
 }
 
+/* Without markers it is closed pages that merge, and a hidden one comes back without I/O. */
+static bool hide_about(uint32_t runs)
+{
+    static page_t hand; /* only one thread counts mappings at a time */
+    for (uint32_t laps = 0, count = 0; runs > 0; hand += MAX(count, 1)) {
+        hand = chunk_next(hand, ARENA_PAGES);
+        if (hand == ARENA_PAGES && (++laps == 2 || (hand = chunk_next(0, hand)) == ARENA_PAGES))
+            return false;
+        const page_state state = *state_of(hand) & PAGE_SETTLED;
+        const bool open = (state & (PAGE_RESIDENT | PAGE_HIDDEN | PAGE_HELD)) == PAGE_RESIDENT;
+        for (count = 0; open && hand + count < chunk_end(hand); count++) {
+            if (!page_try_claim(hand + count, PAGE_SETTLED | PAGE_FIXED, state))
+                break;
+        }
+        if (count == CHUNK_PAGES)
+            pages_release(hand, count, state);
+        else if (count != 0)
+            runs -= pages_hide(hand, count, state);
+    }
+    return true;
+}
+
 static bool relieve(uint32_t wanted)
 {
     if (engine->splits_mappings && !engine_has_markers())
-        return lend_about(wanted) || evict_about(wanted);
+        return lend_about(wanted) || (engine_merges_closed() && hide_about(wanted)) ||
+               evict_about(wanted);
     const bool more = open_about(wanted) || (engine->splits_mappings && evict_about(wanted));
     if (engine_has_markers())
         mappings_close_empty_chunks();

@@ -91,6 +91,7 @@ void actor_await_child(struct actor *actor);
 
 bool model_check_pager(void);
 bool model_lend(void *address);  /* the chunk there; returns whether it is now on loan */
+void model_relieve(void);        /* as if the kernel had refused a mapping */
 void model_squeeze(size_t size); /* lowers the allowance until the budget raises it again */
 
 #endif

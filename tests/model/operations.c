@@ -298,6 +298,8 @@ void actor_step(struct actor *actor)
         lend_chunks(actor, block->memory, block->size);
         lend_chunks(actor, (uint8_t *)shared_words, profile->shared_pages * PAGE);
     }
+    if (pick(actor, 8) == 0)
+        model_relieve();
     operation->apply(actor, block);
     if (profile->lends && pick(actor, 16) != 0) /* the check recalls every loan */
         return;

@@ -3,10 +3,12 @@
 #include "pager/page/barrier.h"
 #include "pager/page/loan.h"
 #include "pager/pager.h"
+#include "pager/relief.h"
 
 #pragma GCC visibility push(default)
 bool model_check_pager(void);
 bool model_lend(void *address);
+void model_relieve(void);
 void model_squeeze(size_t size);
 #pragma GCC visibility pop
 
@@ -27,6 +29,13 @@ bool model_lend(void *address)
     lend_after_fault(page);
     barrier_leave();
     return loan_covers(page);
+}
+
+void model_relieve(void)
+{
+    barrier_enter();
+    relief_after_refusal(&(struct refusals){0});
+    barrier_leave();
 }
 
 void model_squeeze(size_t size)

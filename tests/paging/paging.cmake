@@ -33,7 +33,7 @@ test_program(splits_test SOURCES paging/splits_test.c LIBRARIES test_table)
 set(splits mappings COMMAND splits_test PRELOAD LABELS no-sanitize ENV USERSWAP_LORM=32M)
 test_add(${splits} QUIET CASES sparse_block_moves lone_pages_are_evicted holes_are_refused
   sweep_over_scattered_pages fork_wipes_a_part fork_leaves_out_many parts_are_discarded
-  child_loses_userfaultfd)
+  child_loses_userfaultfd scattered_pages_stay threads_reopen_pages)
 test_add(${splits} CASES call_needs_too_many)
 
 set(lending COMMAND userswap_cli run lending_test FILES lending_test CAP 64M LABELS no-sanitize)

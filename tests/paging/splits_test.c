@@ -57,6 +57,35 @@ static void sparse_block_moves(void)
     check_each(target, count, step);
 }
 
+static void scatter(void)
+{
+    table_scatter(0, 5000, true);
+}
+
+/* Eight times as many as the mappings could keep apart, in half of the LORM. */
+static void scattered_pages_stay(void)
+{
+    const size_t count = LORM / 2 / PAGE, step = 64 * PAGE;
+    uint8_t *const block = map(count * step);
+    fill_table();
+    take_mappings(FEW);
+    for (int round = 0; round < 2; round++)
+        touch_each(block, count, step);
+    CHECK_GE(resident_pages(block, count * step), count);
+    check_each(block, count, step);
+    return_mappings();
+}
+
+static void threads_reopen_pages(void)
+{
+    fill_table();
+    take_mappings(FEW);
+    table_hammer(scatter);
+    return_mappings();
+    table_check(0, BYTES / PAGE);
+    CHECK_LE(resident_pages(table, BYTES), LORM / PAGE);
+}
+
 static void lone_pages_are_evicted(void)
 {
     const size_t count = 64, step = 1024 * PAGE;
@@ -176,6 +205,7 @@ static void call_needs_too_many(void)
     table_check(0, table_pages);
 }
 
-RUN_CASES(CASE(sparse_block_moves), CASE(lone_pages_are_evicted), CASE(holes_are_refused),
-          CASE(sweep_over_scattered_pages), CASE(fork_wipes_a_part), CASE(fork_leaves_out_many),
-          CASE(parts_are_discarded), CASE(child_loses_userfaultfd), CASE(call_needs_too_many))
+RUN_CASES(CASE(scattered_pages_stay), CASE(threads_reopen_pages), CASE(sparse_block_moves),
+          CASE(lone_pages_are_evicted), CASE(holes_are_refused), CASE(sweep_over_scattered_pages),
+          CASE(fork_wipes_a_part), CASE(fork_leaves_out_many), CASE(parts_are_discarded),
+          CASE(child_loses_userfaultfd), CASE(call_needs_too_many))

@@ -326,10 +326,9 @@ static void scattered_pages_leave_mappings(void)
     CHECK(memory != MAP_FAILED);
     for (size_t i = 0; i < count; i++)
         fill_pages(memory + i * spacing, PAGE, i);
-    if (has_markers() && strcmp(getenv("USERSWAP_ENGINE"), "mprotect") == 0)
-        CHECK_EQ(resident_pages(memory, count * spacing), count);
-    else
-        CHECK_LE(resident_pages(memory, count * spacing), limit / 2);
+    CHECK_EQ(resident_pages(memory, count * spacing), count);
+    if (!has_markers()) /* and so they are paged */
+        CHECK_GE(mappings_in(memory, count * spacing), limit / 2);
     char *const shared = mmap(NULL, own * PAGE, PROT_NONE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     for (size_t page = 0; page < own; page += 2)
         CHECK_EQ(mprotect(shared + page * PAGE, PAGE, PROT_READ), 0);

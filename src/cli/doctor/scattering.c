@@ -49,7 +49,8 @@ void doctor_check_scattering(uint64_t map_count, const struct disk_findings *dis
     /* The pager keeps to three quarters of the mappings, and a page on its own costs two. */
     const uint64_t most = map_count * 3 / 4 / 2 * PAGE_BYTES, limit = limit_now().bytes;
     char *const finding =
-        cli_format("guard markers %s, so vm.max_map_count allows about %s of scattered memory",
+        cli_format("guard markers %s, so vm.max_map_count allows about %s of scattered memory "
+                   "to be used without faults",
                    config.tuning.marks_pages ? "do not work" : "are not used in exact mode",
                    text_bytes(most).text);
     const char *const obstacle = obstacle_to_lending(disk);

@@ -20,33 +20,34 @@ enum {
     SWEEP_STRIDE = 16,
     LAP_BITS = 2, /* of a stamp, below the count */
     FEWEST_LOADS = 64,
+    REOPENINGS_IN_LOAD = 2, /* about, by their time */
 };
 
 /* Since the window began. Threads race on these, which only blurs its edges. */
 static struct {
     _Atomic uint64_t start_ns, start_stall_ns;
-    _Atomic uint64_t loads, refaults, distances;
+    _Atomic uint64_t loads, refaults, distances, reopenings;
 } window;
 
 static _Atomic uint32_t pages_loaded;
 static _Atomic bool warned;
 static _Thread_local page_t last_load;
 
-static void warn(uint64_t stalled_percent, uint64_t distance)
+static void warn(uint64_t stalled_percent, uint64_t distance, bool mostly_reopens)
 {
     const uint64_t allowance = room.allowance * PAGE_BYTES;
     const uint64_t needed = MAX(MIN(distance * PAGE_BYTES, stats->managed_bytes), allowance);
     const uint64_t lorm = needed + needed / 4, limit = budget_limit_for(lorm);
     char advice[128];
-    if (mappings_limit_residency())
+    if (mostly_reopens || mappings_limit_residency())
         log_format(advice, sizeof advice,
                    "what is short is not memory but mappings: raise vm.max_map_count, or allow "
                    "userfaultfd");
     else
         log_format(advice, sizeof advice, "a %s of about %luM would help",
                    limit ? "memory limit" : "LORM", align_up(limit ? limit : lorm, 1 << 20) >> 20);
-    log_warning("thrashing: %lu%% of the time goes on pages that were evicted a moment before; %s",
-                stalled_percent, advice);
+    log_warning("thrashing: %lu%% of the time goes on pages that were %s a moment before; %s",
+                stalled_percent, mostly_reopens ? "closed" : "evicted", advice);
 }
 
 static void end_window_if_due(void)
@@ -60,12 +61,14 @@ static void end_window_if_due(void)
     const uint64_t loads = atomic_exchange(&window.loads, 0);
     const uint64_t refaults = atomic_exchange(&window.refaults, 0);
     const uint64_t distances = atomic_exchange(&window.distances, 0);
-    if (start == 0 || loads < FEWEST_LOADS)
+    const uint64_t reopenings = atomic_exchange(&window.reopenings, 0);
+    if (start == 0 || loads + reopenings < FEWEST_LOADS)
         return;
     /* The stalls of several threads may add up to more than the time that has passed. */
-    const uint64_t percent = MIN(100 * stalled / (now - start), 100) * refaults / loads;
+    const uint64_t percent =
+        MIN(100 * stalled / (now - start), 100) * (refaults + reopenings) / (loads + reopenings);
     if (percent > 50 && !atomic_exchange(&warned, true))
-        warn(percent, distances / refaults);
+        warn(percent, distances / MAX(refaults, 1), reopenings > REOPENINGS_IN_LOAD * refaults);
 }
 
 /* Returns the distance if this load is one that more memory should have saved, or else 0. */
@@ -107,6 +110,14 @@ void thrashing_note_load(page_t page, uint32_t count)
     window.loads++;
     window.refaults += distance != 0;
     window.distances += distance;
+    end_window_if_due();
+}
+
+void thrashing_note_reopening(page_t page)
+{
+    if (!config.thrash_ns || warned || !has_stamp(page_index(page)) || !mappings_close_pages())
+        return;
+    window.reopenings++;
     end_window_if_due();
 }
 

@@ -9,6 +9,9 @@
 void thrashing_note_load(page_t page, uint32_t count);
 void thrashing_forget(page_t page, uint32_t count);
 
+/* For a fault on a hidden page. */
+void thrashing_note_reopening(page_t page);
+
 void thrashing_after_fork(void);
 
 #endif

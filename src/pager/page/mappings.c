@@ -59,6 +59,11 @@ bool mappings_are_many(void)
     return many;
 }
 
+bool mappings_close_pages(void)
+{
+    return crowded && engine->splits_mappings && !engine_has_markers();
+}
+
 bool mappings_limit_residency(void)
 {
     return crowded && engine->splits_mappings && room_free() > room.allowance / 4;

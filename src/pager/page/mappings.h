@@ -18,7 +18,9 @@ bool mappings_have_room(void);
  * container's limit. */
 bool mappings_are_many(void);
 
-/* Whether they are so short that much of the room goes unused. */
+/* Whether they are so short that pages are closed for their sake; and that much of the room goes
+ * unused. */
+bool mappings_close_pages(void);
 bool mappings_limit_residency(void);
 
 /* With guard markers: marks a chunk's absent pages, so that they merge with their neighbours. The
