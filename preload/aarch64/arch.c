@@ -1,5 +1,9 @@
 #include "shim/arch.h"
 
+#include <signal.h>
+#include <stddef.h>
+#include <string.h>
+
 #include "assembly.h"
 #include "guard/pins.h"
 
@@ -52,16 +56,27 @@ void cpu_set_trapped_result(ucontext_t *context, long result)
     context->uc_mcontext.regs[0] = (unsigned long)result;
 }
 
+/* Linux 6.12 and earlier write a frame's siginfo last, when the registers are the handler's
+ * already. If only that found no room, the program's are in the rest of the frame. */
+static const mcontext_t *programs_registers(const ucontext_t *context)
+{
+    const mcontext_t *const now = &context->uc_mcontext;
+    const bool half_delivered = now->regs[0] == SIGSYS && now->regs[1] == now->sp &&
+                                now->regs[2] == now->sp + sizeof(siginfo_t);
+    return half_delivered ? &((const ucontext_t *)now->regs[2])->uc_mcontext : now;
+}
+
 /* No register shows it, so this goes by the instruction before. */
 bool cpu_follows_call(const ucontext_t *context)
 {
-    const uint32_t *const last = (const uint32_t *)context->uc_mcontext.pc - 1;
+    const uint32_t *const last = (const uint32_t *)programs_registers(context)->pc - 1;
     return pins_readable(last, sizeof *last) && *last == CALL_INSTRUCTION;
 }
 
 /* The kernel has put the first argument back in x0. */
 void cpu_repeat_call(ucontext_t *context)
 {
+    memmove(&context->uc_mcontext, programs_registers(context), offsetof(mcontext_t, __reserved));
     context->uc_mcontext.pc -= CPU_CALL_BYTES;
 }
 
