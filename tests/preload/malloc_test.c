@@ -202,6 +202,7 @@ static void calloc_leaves_a_vast_block_untouched(void)
 
 static void freed_blocks_are_not_written(void)
 {
+    free(malloc(2 * MIB)); /* which makes the swap file, and so writes to its directory's disk */
     free(memset(malloc(MIB), 1, MIB));
     const uint64_t before = disk_bytes_written();
     for (size_t size = 200 * KIB; size < 2 * MIB; size += 100 * KIB)

@@ -315,7 +315,8 @@ static void bad_arguments(void)
     CHECK_ERRNO(munmap(NULL, SIZE_MAX / 2) == -1, EINVAL);
 }
 
-/* More lone pages than mprotect has mappings for, under a LORM that would hold them all. */
+/* More lone pages than mprotect has mappings for, under a LORM that holds them all if they are
+ * small. */
 static void scattered_pages_leave_mappings(void)
 {
     const size_t limit = proc_number("/proc/sys/vm/max_map_count", "");
@@ -326,9 +327,10 @@ static void scattered_pages_leave_mappings(void)
     CHECK(memory != MAP_FAILED);
     for (size_t i = 0; i < count; i++)
         fill_pages(memory + i * spacing, PAGE, i);
-    CHECK_EQ(resident_pages(memory, count * spacing), count);
+    const size_t fitting = count * PAGE < 500 * MIB ? count : 500 * MIB / PAGE;
+    CHECK_GE(resident_pages(memory, count * spacing), fitting);
     if (!has_markers()) /* and so they are paged */
-        CHECK_GE(mappings_in(memory, count * spacing), limit / 2);
+        CHECK_GE(mappings_in(memory, count * spacing), fitting < limit / 2 ? fitting : limit / 2);
     char *const shared = mmap(NULL, own * PAGE, PROT_NONE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     for (size_t page = 0; page < own; page += 2)
         CHECK_EQ(mprotect(shared + page * PAGE, PAGE, PROT_READ), 0);
