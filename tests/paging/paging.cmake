@@ -84,4 +84,4 @@ test_add(helper.logged ${idle} USERSWAP_LOG=log CASES idle_process_shrinks)
 test_add(helper ${idle} USERSWAP_COMPRESS=on ENGINES none CASES idle_pool_shrinks)
 
 test_add(read_ahead COMMAND read_ahead_test ENGINES none QUIET ENV ${fast} USERSWAP_COMPRESS=off
-  CASES short_streams_back_off useless_bursts_back_off)
+  CASES buffer_gives_way short_streams_back_off useless_bursts_back_off)

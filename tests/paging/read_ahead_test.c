@@ -71,4 +71,18 @@ static void useless_bursts_back_off(void)
     CHECK_GE(stats->wasted_read_ahead_pages, early / 2);
 }
 
-RUN_CASES(CASE(short_streams_back_off), CASE(useless_bursts_back_off))
+/* A sweep leaves a buffer of 2 MiB behind, which is nearly all of the new LORM. */
+static void buffer_gives_way(void)
+{
+    const size_t hot = CHUNK_PAGES / 4;
+    start();
+    table_check(0, 2 * LORM_PAGES);
+    userswap_set_size((CHUNK_PAGES + 8) * PAGE);
+    for (int round = 0; round < 3; round++) {
+        for (uint64_t i = 0, again = 1; i < hot; i++)
+            table_visit(0, random_next(&again) % table_pages, false);
+    }
+    CHECK_GE(resident_pages(table, table_pages * PAGE), hot / 2);
+}
+
+RUN_CASES(CASE(buffer_gives_way), CASE(short_streams_back_off), CASE(useless_bursts_back_off))

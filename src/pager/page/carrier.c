@@ -159,7 +159,8 @@ uint32_t carrier_idle_pages(void)
 
 bool carrier_drop_idle(bool keep_last)
 {
-    struct carrier *const carrier = idle_pages ? pop(&idle, keep_last) : NULL;
+    struct carrier *const carrier =
+        idle_pages ? pop(&idle, keep_last && idle_pages <= carrier_unit()) : NULL;
     if (carrier)
         drop(carrier);
     return carrier != NULL;

@@ -26,7 +26,8 @@ void carrier_discard(struct carrier *carrier);
 void carrier_set_idle(struct carrier *carrier);
 uint32_t carrier_idle_pages(void);
 
-/* Frees one idle carrier and its room, unless it is the last and `keep_last` is set. */
+/* Frees one idle carrier and its room, unless `keep_last` is set and it is the last, and suits the
+ * present LORM. */
 bool carrier_drop_idle(bool keep_last);
 
 /* Turns a carrier into a claimed, absent chunk's memory, or a claimed chunk's memory into a
