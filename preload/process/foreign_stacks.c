@@ -52,7 +52,7 @@ __attribute__((noinline)) static void touch_margin(void)
 {
     volatile char margin[BYTES_TO_SWITCH];
     margin[0] = 0;
-    (void)margin[0];
+    __asm__ volatile("" : : "r"(margin)); /* or clang would keep only that byte */
 }
 
 static os_sigset block_signals_here(void)
