@@ -329,6 +329,7 @@ static void scattered_pages_leave_mappings(void)
         fill_pages(memory + i * spacing, PAGE, i);
     const size_t fitting = count * PAGE < 500 * MIB ? count : 500 * MIB / PAGE;
     CHECK_GE(resident_pages(memory, count * spacing), fitting);
+    CHECK_LE(resident_pages(memory, count * spacing), count);
     if (!has_markers()) /* and so they are paged */
         CHECK_GE(mappings_in(memory, count * spacing), fitting < limit / 2 ? fitting : limit / 2);
     char *const shared = mmap(NULL, own * PAGE, PROT_NONE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
