@@ -2,9 +2,10 @@
 # filter.
 test_program(sleep_test SOURCES preload/sleep_test.c)
 test_program(wake_test SOURCES preload/wake_test.c)
+test_program(heirs_test SOURCES preload/heirs_test.c)
 test_program(plain_test SOURCES preload/plain_test.c)
 target_compile_options(plain_test PRIVATE -fno-builtin)
-foreach(program sleep wake plain)
+foreach(program sleep wake heirs plain)
   set(${program} COMMAND userswap_cli run --thrash-time off ${program}_test FILES ${program}_test
     WITH_COMMAND LABELS no-sanitize)
 endforeach()
@@ -24,8 +25,9 @@ test_add(wake ${wake} ENGINES none docker QUIET CAP 64M NO_FILES_LEFT
   CASES large_blocks small_blocks small_blocks_among_temporaries realloc_steps mappings
         mremap_steps reservation_opened reservation_mapped_over reservation_moved
         mixed_mapping_moved threads_in_calls threads_opening_reservations across_fork across_exec)
-test_add(wake ${wake} ENGINES none docker QUIET CAP 192M NO_FILES_LEFT
-  CASES hundred_workers heirs_of_objects heirs_of_blocks heirs_of_mappings heirs_of_a_reservation
+test_add(wake ${wake} ENGINES none docker QUIET CAP 192M NO_FILES_LEFT CASES hundred_workers)
+test_add(heirs ${heirs} ENGINES none docker QUIET CAP 192M NO_FILES_LEFT
+  CASES heirs_of_objects heirs_of_blocks heirs_of_mappings heirs_of_a_reservation
         heirs_of_one_that_woke special_memory_is_left)
 test_add(wake ${wake} ENGINES none docker QUIET CAP 64M KEEP_USER CASES behind_chroot)
 
