@@ -33,7 +33,8 @@ target_compile_definitions(userswap_flags INTERFACE
   _GNU_SOURCE USERSWAP_VERSION="${PROJECT_VERSION}"
   USERSWAP_CHECKS=$<OR:$<BOOL:${USERSWAP_CHECKS}>,$<BOOL:${USERSWAP_SANITIZE}>,$<CONFIG:Debug>>)
 target_compile_options(userswap_flags INTERFACE
-  -fvisibility=hidden -ftls-model=initial-exec -fno-plt -fdata-sections -U_FORTIFY_SOURCE
+  -fvisibility=hidden -ftls-model=initial-exec -fno-plt -fdata-sections -ffunction-sections
+  -U_FORTIFY_SOURCE
   -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla -Wundef
   $<$<BOOL:${USERSWAP_WERROR}>:-Werror>)
 # On arm64: landing pads, but no signed return addresses, whatever the distribution prefers. A
@@ -89,12 +90,22 @@ if(NOT LIBC_IS_ONE_LIBRARY)
   target_link_libraries(userswap_shared PRIVATE -Wl,--no-as-needed pthread rt anl)
 endif()
 set(symbol_map ${PROJECT_SOURCE_DIR}/src/userswap.map)
-# Lazy binding would run the loader inside the fault handler. Sorting keeps the small variables
-# together, so that a short process touches few pages.
-target_link_options(userswap_shared PRIVATE -Wl,-z,now -Wl,-z,nodelete -Wl,--sort-section=alignment
-  -Wl,--hash-style=gnu -Wl,--version-script=${symbol_map})
+# Lazy binding would run the loader inside the fault handler. The rest spares a short process
+# faults and mappings: see BULKY, and the script, which only some linkers take.
+target_link_options(userswap_shared PRIVATE -Wl,-z,now -Wl,-z,nodelete
+  -Wl,--version-script=${symbol_map} -Wl,--hash-style=gnu -Wl,--sort-section=name)
+set(layout_script ${PROJECT_SOURCE_DIR}/preload/first.ld)
+set(layout -Wl,-z,noseparate-code -Wl,-T,${layout_script})
+include(CheckCSourceCompiles)
+set(CMAKE_REQUIRED_LIBRARIES ${layout})
+check_c_source_compiles("int main(void) { return 0; }" LINKER_TAKES_LAYOUT)
+unset(CMAKE_REQUIRED_LIBRARIES)
+if(LINKER_TAKES_LAYOUT)
+  target_link_options(userswap_shared PRIVATE ${layout})
+endif()
 set_target_properties(userswap_shared PROPERTIES
-  VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR} LINK_DEPENDS ${symbol_map})
+  VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}
+  LINK_DEPENDS "${symbol_map};${layout_script}")
 
 foreach(library userswap_static userswap_shared)
   set_target_properties(${library} PROPERTIES OUTPUT_NAME userswap LINKER_LANGUAGE C)

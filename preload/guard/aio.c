@@ -24,8 +24,9 @@ struct request {
 
 /* The lock guards everything here, and comes before the pager's. */
 static struct lock lock = {.rank = LOCK_GUARD_AIO};
-static struct request *buckets[BUCKET_COUNT];
+static struct request *buckets[BUCKET_COUNT] BULKY;
 static struct request *unused;
+static bool is_in_use;
 
 /* The link that leads to the request, or the end of its chain. */
 static struct request **find(struct key key)
@@ -43,6 +44,7 @@ static struct request *find_or_add(struct key key)
     if (*link)
         return *link;
     if (!unused) {
+        is_in_use = true;
         unused = os_alloc(REQUESTS_PER_BLOCK * sizeof *unused);
         for (size_t i = 0; unused && i + 1 < REQUESTS_PER_BLOCK; i++)
             unused[i].next = &unused[i + 1];
@@ -180,5 +182,6 @@ void aio_after_fork(void)
 {
     lock_reset(&lock);
     unused = NULL;
-    memset(buckets, 0, sizeof buckets);
+    if (is_in_use)
+        memset(buckets, 0, sizeof buckets);
 }

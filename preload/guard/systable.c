@@ -71,7 +71,7 @@ const size_t systable_size = COUNT_OF(systable_rows);
 /* The index of the first row of that call, or the size of the table. */
 static size_t first_row(long number)
 {
-    static _Atomic uint16_t known[NUMBER_LIMIT]; /* plus one */
+    static _Atomic uint16_t known[NUMBER_LIMIT] BULKY; /* plus one */
     size_t index = atomic_load_explicit(&known[number], memory_order_relaxed);
     if (index != 0)
         return index - 1;

@@ -26,7 +26,7 @@ struct block {
 };
 
 /* Oldest first. Guarded by HEAP_LOCK_LARGE. */
-static struct block kept[KEPT_BLOCKS];
+static struct block kept[KEPT_BLOCKS] BULKY;
 static unsigned kept_count;
 static size_t kept_bytes;
 

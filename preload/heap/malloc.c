@@ -19,13 +19,18 @@
 #define OUT_OF_LINE __attribute__((noinline))
 #define IN_LINE __attribute__((always_inline)) inline
 
+/* glibc enlarges a mapped block a little before its usable size runs out. */
+#define GLIBC_SLACK (2 * HEAP_ALIGNMENT)
+
 /* The next allocator's busiest functions. Each starts as one that looks it up, so that the fast
  * paths need no test, and that stands in for it if dlsym allocates meanwhile. */
 static void *first_malloc(size_t size);
 static void *first_calloc(size_t count, size_t each);
+static void *first_realloc(void *block, size_t size);
 static void first_free(void *block);
 static void *(*_Atomic next_malloc)(size_t) = first_malloc;
 static void *(*_Atomic next_calloc)(size_t, size_t) = first_calloc;
+static void *(*_Atomic next_realloc)(void *, size_t) = first_realloc;
 static void (*_Atomic next_free)(void *) = first_free;
 
 static void *first_malloc(size_t size)
@@ -44,6 +49,12 @@ static void *first_calloc(size_t count, size_t each)
         return spare_alloc(count * each);
     next_calloc = found;
     return next_calloc(count, each);
+}
+
+static void *first_realloc(void *block, size_t size)
+{
+    next_realloc = SHIM_NEXT(realloc);
+    return next_realloc(block, size);
 }
 
 static void first_free(void *block)
@@ -122,17 +133,29 @@ static IN_LINE bool is_light(size_t size)
     return size < sleep_light_end && routing.owns_arena;
 }
 
+/* The meter has the first `end` bytes from this block of the next allocator's. */
+static _Thread_local struct {
+    const void *block;
+    size_t end;
+} last_light;
+
+static IN_LINE bool is_metered(const void *block, size_t size)
+{
+    return block == last_light.block && size < last_light.end;
+}
+
+static OUT_OF_LINE void *note_new_light(void *block, size_t size, const void *caller)
+{
+    if (!block)
+        return NULL;
+    last_light.block = block;
+    last_light.end = meter_reach(block, size + 1);
+    return meter_has(block, size + 1) ? block : route_note_late(block, size + 1, caller);
+}
+
 static IN_LINE void *note_light(void *block, size_t size, const void *caller)
 {
-    static _Thread_local struct {
-        const void *block;
-        size_t size;
-    } last;
-    if (LIKELY(block == last.block && size <= last.size))
-        return block;
-    last.block = block;
-    last.size = size;
-    return LIKELY(meter_has(block, size)) || !block ? block : route_note_late(block, size, caller);
+    return LIKELY(is_metered(block, size)) ? block : note_new_light(block, size, caller);
 }
 
 static OUT_OF_LINE void *allocate_beyond_credit(size_t size, const void *caller)
@@ -274,7 +297,7 @@ static bool resize_asleep(void *block, size_t size, void **result)
     const size_t growth = size - MIN(size, usable_size(block));
     if (!sleep_admit(growth))
         return false;
-    *result = SHIM_NEXT(realloc)(block, size);
+    *result = next_realloc(block, size);
     if (*result)
         meter_note(*result, size);
     sleep_dismiss(growth);
@@ -292,22 +315,22 @@ static OUT_OF_LINE void *resize_foreign(void *block, size_t size, const void *ca
     const enum route route = route_choose(size, caller);
     if (route == ROUTE_SMALL || route == ROUTE_LARGE) {
         const size_t old_size = usable_size(block);
-        if (size > old_size)
+        if (size > old_size - MIN(old_size, GLIBC_SLACK))
             return move(block, old_size, allocate(size, 1, false, caller), size);
     }
-    moved = SHIM_NEXT(realloc)(block, size);
+    moved = next_realloc(block, size);
     route_settle(route, moved, size);
     return moved;
 }
 
-static void *resize(void *block, size_t size, const void *caller)
+static OUT_OF_LINE void *resize(void *block, size_t size, const void *caller)
 {
     if (!block)
         return allocate_plain(size, caller);
     if (!is_paged_block(block) && !spare_contains(block)) {
         if (is_light(size))
-            return note_light(SHIM_NEXT(realloc)(block, size), size, caller);
-        return route_spend_credit(size) ? SHIM_NEXT(realloc)(block, size)
+            return note_light(next_realloc(block, size), size, caller);
+        return route_spend_credit(size) ? next_realloc(block, size)
                                         : resize_foreign(block, size, caller);
     }
     if (size > 0)
@@ -318,7 +341,10 @@ static void *resize(void *block, size_t size, const void *caller)
 
 SHIM_EXPORT void *realloc(void *block, size_t size)
 {
-    return resize(block, size, CALLER);
+    if (!is_metered(block, size))
+        return resize(block, size, CALLER);
+    void *const moved = next_realloc(block, size);
+    return LIKELY(moved == block) ? moved : note_new_light(moved, size, CALLER);
 }
 
 SHIM_EXPORT void *reallocarray(void *block, size_t count, size_t each)

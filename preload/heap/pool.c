@@ -10,8 +10,7 @@
 #include "pager/pager.h"
 #include "stats/stats.h"
 
-#define HEAP_CHUNK_BYTES ((size_t)2 << 20) /* the pager's may be a multiple of this */
-#define CHUNK_UNITS ((uint32_t)(HEAP_CHUNK_BYTES / UNIT_BYTES))
+#define CHUNK_UNITS ((uint32_t)(POOL_CHUNK_BYTES / UNIT_BYTES))
 #define LINE_BYTES ((size_t)64)
 #define RECORD_SLAB_BYTES ((size_t)256 << 10)
 
@@ -43,7 +42,7 @@ static unit_set units_from(uint32_t first, uint32_t count)
 
 static unit_set units_of(struct run run)
 {
-    return units_from((uint32_t)((uintptr_t)run.start % HEAP_CHUNK_BYTES / UNIT_BYTES), run.units);
+    return units_from((uint32_t)((uintptr_t)run.start % POOL_CHUNK_BYTES / UNIT_BYTES), run.units);
 }
 
 static struct run claim(uint32_t index, uint32_t first, uint32_t units)
@@ -101,14 +100,14 @@ static bool append_chunk(char *start)
 
 static bool grow(void)
 {
-    void *const start = large_map(HEAP_CHUNK_BYTES, HEAP_CHUNK_BYTES, REGION_HEAP);
+    void *const start = large_map(POOL_CHUNK_BYTES, POOL_CHUNK_BYTES, REGION_HEAP);
     if (!start)
         return false;
     heap_lock(HEAP_LOCK_POOL);
     const bool added = table_set(start, 0) && append_chunk(start);
     heap_unlock(HEAP_LOCK_POOL);
     if (!added)
-        large_unmap(start, HEAP_CHUNK_BYTES);
+        large_unmap(start, POOL_CHUNK_BYTES);
     return added;
 }
 
@@ -174,7 +173,7 @@ void pool_give(struct run run)
 
 size_t pool_bytes(void)
 {
-    return chunk_count * HEAP_CHUNK_BYTES;
+    return chunk_count * POOL_CHUNK_BYTES;
 }
 
 static void *carve_record(size_t size)

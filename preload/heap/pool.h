@@ -5,6 +5,7 @@
 
 #include "heap/table.h"
 
+#define POOL_CHUNK_BYTES ((size_t)2 << 20) /* the pager's may be a multiple of this */
 #define POOL_MAX_RUN 16U
 #define POOL_MAX_RECORD ((size_t)640)
 

@@ -9,6 +9,7 @@
 #include "guard/state.h"
 #include "heap/class.h"
 #include "heap/lock.h"
+#include "heap/pool.h"
 #include "memory/asleep.h"
 #include "memory/lock_all.h"
 #include "os/os.h"
@@ -17,6 +18,7 @@
 #include "shim/sleep.h"
 
 #define MAX_DEFAULT_SMALL ((uint64_t)8 << 20)
+#define BUSY_SAMPLES 4096
 
 enum stage {
     STAGE_UNKNOWN,
@@ -91,9 +93,19 @@ static void renew_credit(size_t size)
         route_credit = MIN(config.threshold, meter_next_gap());
 }
 
-static bool belongs_in_arena(size_t size)
+static bool arena_is_open(void)
 {
-    return sleep_outgrows_glibc(size) && !heap_reentered() && asleep_can_map();
+    return !heap_reentered() && asleep_can_map();
+}
+
+/* The small heap is quicker than a detour to glibc, once enough calls have paid for its start. */
+static bool is_busy(void)
+{
+    static _Thread_local uint32_t samples;
+    static _Atomic bool busy;
+    if (!busy && ++samples == BUSY_SAMPLES && sleep_can_spare(POOL_CHUNK_BYTES))
+        busy = true;
+    return busy;
 }
 
 static enum route choose_while_metering(size_t size)
@@ -103,7 +115,9 @@ static enum route choose_while_metering(size_t size)
         return ROUTE_NEXT;
     }
     const bool allowed = meter_bytes() < small_allowance();
-    if (sleep_goes_on() && !allowed && config.guard == GUARD_SECCOMP && belongs_in_arena(size))
+    if (sleep_goes_on() && !allowed && config.guard == GUARD_SECCOMP &&
+        (sleep_outgrows_glibc(size) || (size < meter_longest_gap() && is_busy())) &&
+        arena_is_open())
         return ROUTE_SMALL;
     if (sleep_lasts || allowed) {
         renew_credit(size);
@@ -129,7 +143,7 @@ enum route route_choose(size_t size, const void *caller)
     }
     if (route_is_glibc(caller))
         return choose_for_glibc(size, caller);
-    if (size >= config.threshold && belongs_in_arena(size))
+    if (size >= config.threshold && sleep_outgrows_glibc(size) && arena_is_open())
         return ROUTE_LARGE;
     if (size >= config.threshold)
         return sleep_admit(size) ? ROUTE_NEXT_ADMITTED : if_paging_works(ROUTE_LARGE);

@@ -8,7 +8,7 @@ _Static_assert(sizeof(struct span) + UNIT_BYTES / HEAP_ALIGNMENT / 8 <= POOL_MAX
                "the record of the smallest class fits");
 
 /* The front of each ring of spans with room. Guarded by the shard's lock. */
-static struct span *with_room[HEAP_SHARDS][CLASS_COUNT];
+static struct span *with_room[HEAP_SHARDS][CLASS_COUNT] BULKY;
 
 static void enlist(struct span *span)
 {

@@ -19,7 +19,7 @@ _Atomic uintptr_t spare_start = NOT_MAPPED;
 
 /* Guarded by HEAP_LOCK_SPARE. */
 static size_t used;
-static struct header *free_blocks[CLASS_COUNT];
+static struct header *free_blocks[CLASS_COUNT] BULKY;
 
 static bool is_mapped(void)
 {

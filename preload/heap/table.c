@@ -5,7 +5,7 @@
 #include "base/log.h"
 #include "os/os.h"
 
-table_entry *_Atomic table_leaves[ARENA_MOST_BYTES >> LEAF_BITS];
+table_entry *_Atomic table_leaves[ARENA_MOST_BYTES >> LEAF_BITS] BULKY;
 
 bool table_set(const void *address, uintptr_t value)
 {

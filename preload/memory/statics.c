@@ -26,7 +26,7 @@ struct area {
 };
 
 static struct lock lock = {.rank = LOCK_STATICS};
-static struct area areas[MOST_AREAS];
+static struct area areas[MOST_AREAS] BULKY;
 static _Atomic unsigned area_count; /* some may be empty */
 
 static os_sigset enter(void)
@@ -145,6 +145,11 @@ void statics_adopt(const struct object *object)
     if (obstacle)
         log_warning("%s of static data cannot be paged: %s", text_bytes(object->zeros.size).text,
                     obstacle);
+}
+
+bool statics_exist(void)
+{
+    return area_count != 0;
 }
 
 void statics_forget(const void *address)

@@ -14,6 +14,8 @@
 /* For an object whose constructors have yet to run. */
 void statics_adopt(const struct object *object);
 
+bool statics_exist(void);
+
 /* The object around `address` is about to be unloaded. */
 void statics_forget(const void *address);
 

@@ -37,13 +37,12 @@ void reset_streams_lock(void) __asm__("_IO_list_resetlock");
 FILE *first_stream(void) __asm__("_IO_iter_begin");
 
 static _Atomic bool has_threads;
-static _Atomic bool had_threads; /* here or in an ancestor, which is what glibc's fork goes by */
 static _Thread_local struct pins borrowed_pins;
 
 void fork_note_thread(void)
 {
     has_threads = true;
-    had_threads = true;
+    shim_had_threads = true;
 }
 
 bool fork_in_vfork_child(void)
@@ -64,29 +63,25 @@ struct pins *fork_borrowed_pins(void)
 /* clone can be given a stack and other places to write to, which a plain fork has not. */
 static _Thread_local bool copying;
 static _Thread_local bool is_plain;
+static _Thread_local bool is_idle; /* and so the work is left to the child */
 
 bool fork_is_under_way(void)
 {
     return copying;
 }
 
-static os_sigset begin_copy(bool plain)
+static void come_to_rest(void)
 {
-    const os_sigset mask = os_block_signals();
-    copying = true;
-    is_plain = plain;
     plots_withhold((char *)__builtin_frame_address(0) - STACK_REACH, 2 * STACK_REACH);
-    statics_before_fork(plain && !had_threads && !trap_on_loan());
+    statics_before_fork(is_plain && !shim_had_threads && !trap_on_loan());
     (void)plots_lock();
     pager_before_fork();
     trap_before_fork();
     stacks_allow_trap(); /* for the fork of glibc 2.41 and later */
-    return mask;
 }
 
-static void end_copy(bool in_child, os_sigset mask)
+static void resume(bool in_child)
 {
-    os_block_signals();
     if (in_child)
         statics_restore_child();
     trap_after_fork(in_child);
@@ -99,6 +94,29 @@ static void end_copy(bool in_child, os_sigset mask)
         guard_after_fork();
         spares_after_fork();
     }
+}
+
+/* A shell is at rest as it is, and would pay a fault for each page with a lock on it. */
+static os_sigset begin_copy(bool plain)
+{
+    const os_sigset mask = os_block_signals();
+    copying = true;
+    is_plain = plain;
+    is_idle = plain && shim_never_had_threads() && !trap_on_loan() && !pager_started() &&
+              !plots_exist() && !statics_exist();
+    if (!is_idle)
+        come_to_rest();
+    return mask;
+}
+
+static void end_copy(bool in_child, os_sigset mask)
+{
+    if (!is_idle)
+        os_block_signals();
+    else if (in_child)
+        come_to_rest();
+    if (!is_idle || in_child)
+        resume(in_child);
     copying = false;
     if (in_child && is_plain && asleep_after_fork())
         spares_provide(); /* its first fault may be on a stack that lies there */
@@ -137,12 +155,13 @@ static void pin_records(void)
  * in fflush(NULL), could be waiting for us in a page fault. */
 static void prepare(void)
 {
-    holds_streams = had_threads;
+    shim_look_up_all(); /* or each child would repeat those that it needs */
+    holds_streams = shim_had_threads;
     if (holds_streams) {
         lock_streams();
         pin_streams();
     }
-    if (had_threads && pager_started())
+    if (shim_had_threads && pager_started())
         pin_records();
     heap_before_fork();
     mask_before_fork = begin_copy(true);

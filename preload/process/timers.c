@@ -14,7 +14,7 @@ typedef void notify_function(union sigval);
 /* clang-format on */
 #define ENTRY_COUNT 64
 
-static notify_function *_Atomic functions[ENTRY_COUNT];
+static notify_function *_Atomic functions[ENTRY_COUNT] BULKY;
 
 #define DEFINE_ENTRY(octal)                                                                        \
     static void entry_##octal(union sigval value)                                                  \

@@ -11,7 +11,7 @@
 #define WORTH_CORRECTING_BYTES ((uint64_t)2 << 20)
 #define STATM_FIELD_DATA 6
 
-_Atomic uint64_t meter_slots[METER_SLOTS];
+_Atomic uint64_t meter_slots[METER_SLOTS] BULKY;
 _Atomic unsigned meter_granule_bits = FINEST_BITS;
 static _Atomic uint64_t total;
 

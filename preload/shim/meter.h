@@ -27,6 +27,12 @@ static inline bool meter_has(const void *block, size_t size)
     return (low | high) >> 32 == 0 && !(wanted & ~(low | high << 32));
 }
 
+/* The size that the block could grow to within the same granules. */
+static inline size_t meter_reach(const void *block, size_t size)
+{
+    return size + (-((uintptr_t)block + size) & (((size_t)1 << meter_granule_bits) - 1));
+}
+
 void meter_note(const void *block, size_t size);
 uint64_t meter_bytes(void);
 

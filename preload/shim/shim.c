@@ -24,6 +24,7 @@ extern struct shim_symbol first_symbol[] __asm__("__start_shim_symbols")
 extern struct shim_symbol symbols_end[] __asm__("__stop_shim_symbols")
     __attribute__((visibility("hidden")));
 
+_Atomic bool shim_had_threads;
 static _Atomic enum role role;
 static _Atomic bool all_looked_up;
 
@@ -85,6 +86,8 @@ void *shim_look_up(struct shim_symbol *symbol)
 
 void shim_look_up_all(void)
 {
+    if (all_looked_up)
+        return;
     for (struct shim_symbol *symbol = first_symbol; symbol < symbols_end; symbol++)
         shim_address(symbol);
     all_looked_up = true;

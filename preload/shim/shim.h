@@ -49,6 +49,18 @@ static inline void *shim_address(struct shim_symbol *symbol)
  * before the constructor, but says false until libc has an environment. */
 bool shim_preloaded(void);
 
+/* Whether the program has started one, here or in an ancestor, which is what glibc's fork goes by.
+ */
+extern _Atomic bool shim_had_threads __attribute__((visibility("hidden")));
+
+/* Nor has glibc, for itself. It tells from release 2.32; before that the answer is no. */
+static inline bool shim_never_had_threads(void)
+{
+    extern const char libc_is_alone __asm__("__libc_single_threaded")
+        __attribute__((weak, visibility("default")));
+    return !shim_had_threads && &libc_is_alone && libc_is_alone;
+}
+
 /* Ends the process over a setting that cannot be honoured, which has been reported. */
 _Noreturn void shim_refuse_to_run(void);
 

@@ -8,19 +8,14 @@
 #include "shim/symbols.h"
 #include "signal/trap.h"
 
-/* Less than waking would cost, so any process may have it without asking. */
-#define FREE_BYTES ((uint64_t)256 << 10)
-
-/* What glibc serves can never be paged, however many children get a copy. */
-#define SHARES_IN_QUOTA 32
-#define LARGEST_SHARE ((uint64_t)8 << 20)
+#define TRIFLES_IN_QUOTA 32
 
 _Atomic bool sleep_lasts;
 _Atomic size_t sleep_light_end;
-static _Atomic uint64_t share = FREE_BYTES;
+static _Atomic uint64_t share = UNPAGED_FREE_BYTES; /* for glibc to serve */
 static bool begun;
 static _Atomic uint64_t admitted;
-static _Atomic uint64_t granted = FREE_BYTES;
+static _Atomic uint64_t granted = UNPAGED_FREE_BYTES;
 
 /* A program that links the API may yet choose a LORM for all that it has. */
 void sleep_begin(void)
@@ -55,11 +50,11 @@ __attribute__((noinline)) static bool ask_for_more(void)
         return true;
     const os_sigset mask = os_block_signals();
     meter_correct();
-    const struct unpaged_grant grant = unpaged_stake(MAX(sleep_held(), FREE_BYTES + 1));
+    const struct unpaged_grant grant = unpaged_stake(MAX(sleep_held(), UNPAGED_FREE_BYTES + 1));
     os_set_signal_mask(mask);
     if (grant.bytes == 0)
         return false;
-    share = MAX(MIN(grant.quota / SHARES_IN_QUOTA, LARGEST_SHARE), FREE_BYTES);
+    share = grant.share;
     meter_expect(share);
     granted = grant.bytes;
     return true;
@@ -101,15 +96,25 @@ bool sleep_outgrows_glibc(size_t size)
 {
     if (!sleep_lasts || meter_bytes() + MIN(size, ARENA_BYTES) <= share)
         return false;
-    if (granted == FREE_BYTES && !ask_for_more())
+    if (granted == UNPAGED_FREE_BYTES && !ask_for_more())
         sleep_end();
     return sleep_lasts && meter_bytes() + MIN(size, ARENA_BYTES) > share;
+}
+
+bool sleep_can_spare(size_t size)
+{
+    if (!sleep_lasts || trap_on_loan())
+        return false;
+    const os_sigset mask = os_block_signals();
+    const struct unpaged_grant grant = unpaged_stake(sleep_held() + size);
+    os_set_signal_mask(mask);
+    return grant.bytes != 0 && size <= grant.quota / TRIFLES_IN_QUOTA;
 }
 
 /* It has no seat, and asks for all that it holds once it grows: a write makes a page its own. */
 void sleep_after_fork(void)
 {
-    granted = sleep_held() + FREE_BYTES;
+    granted = sleep_held() + UNPAGED_FREE_BYTES;
 }
 
 bool sleep_covers_copy(void)

@@ -38,6 +38,9 @@ bool sleep_goes_on(void);
  * Further memory then belongs in the arena. */
 bool sleep_outgrows_glibc(size_t size);
 
+/* Whether `size` more bytes would be a trifle in the quota, and it has them. The sleep lasts. */
+bool sleep_can_spare(size_t size);
+
 /* In the child. The second says whether the quota has room for all that it holds; if not, the sleep
  * has ended. The third follows for what the pager has taken over. */
 void sleep_after_fork(void);

@@ -15,7 +15,7 @@ struct spare {
     char *start;            /* belongs to the owner */
 };
 
-static struct spare spares[MOST_SPARES];
+static struct spare spares[MOST_SPARES] BULKY;
 static _Atomic unsigned used, cursor;
 static _Thread_local struct spare *own;
 

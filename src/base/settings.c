@@ -11,7 +11,7 @@
 
 /* ---- Strings: programs overwrite their environment, so the settings keep copies ---- */
 
-static char pool[16 * SETTING_PATH_BYTES];
+static char pool[16 * SETTING_PATH_BYTES] BULKY;
 static size_t pool_used;
 
 static struct text begin_string(void)

@@ -5,9 +5,12 @@
 
 #define READING_NS (250 * NS_PER_MS)
 #define READING_UNIT (UINT64_C(1) << 20)
+#define LARGEST_SHARE (UINT64_C(8) << 20)
 
 enum {
-    QUOTAS_IN_LORM = 16,
+    PORTIONS_IN_LORM = 16,
+    SHARES_IN_PORTION = 512,
+    HEIRS_PROVIDED_FOR = 128,
     LEAST_STEPS_IN_QUOTA = 256, /* the first grant is enough for most short processes */
 };
 
@@ -91,7 +94,9 @@ struct unpaged_grant unpaged_stake(uint64_t needed)
     if (is_automatic() && account_seat_sleeper()) {
         struct seat *const seat = account.member.seat;
         seat->lorm_bytes = account.lorm = read_lorm(account.ledger.page);
-        grant.quota = account.lorm / QUOTAS_IN_LORM;
+        const uint64_t portion = account.lorm / PORTIONS_IN_LORM;
+        grant.share = MAX(MIN(portion / SHARES_IN_PORTION, LARGEST_SHARE), UNPAGED_FREE_BYTES);
+        grant.quota = portion - HEIRS_PROVIDED_FOR * (grant.share - UNPAGED_FREE_BYTES);
         grant.bytes = take_part(seat, needed, grant.quota);
     }
     lock_release(&account.lock);

@@ -7,9 +7,14 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+/* Less than waking would cost, so any process may have it without asking. */
+#define UNPAGED_FREE_BYTES (UINT64_C(256) << 10)
+
 struct unpaged_grant {
     uint64_t bytes; /* that this process may hold in all; 0 is a refusal */
     uint64_t quota; /* that the tree may */
+    uint64_t share; /* that it may hold in a form which its forked children cannot page either. The
+                       quota leaves room in the sixteenth for their copies */
 };
 
 /* For `needed` in all, and more if there is plenty. The caller has signals blocked. */

@@ -14,8 +14,9 @@ static _Atomic bool discards_vectors = true;
 
 const char *engine_zeros(void)
 {
-    static _Alignas(PAGE_MOST_BYTES) char zeros[ENGINE_ZEROS_BYTES];
-    return zeros;
+    /* _Alignas would move all variables to a page of their own. */
+    static char zeros[ENGINE_ZEROS_BYTES + PAGE_MOST_BYTES] BULKY;
+    return (const char *)align_up((uintptr_t)zeros, PAGE_MOST_BYTES);
 }
 
 void engine_die_on(long error, const void *address)

@@ -1,9 +1,9 @@
 /* CRC32C on any processor. */
-#include "os/cpu.h"
+#include "os/os.h"
 
 uint32_t cpu_checksum_portable(const void *data, size_t size)
 {
-    static _Atomic uint32_t table[256];
+    static _Atomic uint32_t table[256] BULKY;
     if (table[255] == 0) { /* threads that race here store the same values, in order */
         for (uint32_t byte = 0; byte < 256; byte++) {
             uint32_t entry = byte;

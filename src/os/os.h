@@ -20,6 +20,10 @@
     })
 #define COUNT_OF(array) (sizeof(array) / sizeof *(array))
 
+/* For a large variable that starts as zeros. The linker sorts these last, which leaves the others
+ * on few pages: every process pays a fault for each that it touches, and again after a fork. */
+#define BULKY __attribute__((section(".bss.zz_bulky")))
+
 #ifdef USERSWAP_INJECT
 /* Test builds send the library's own calls through the fault injector in tests/. */
 long inject_syscall(long number, long a, long b, long c, long d, long e, long f);

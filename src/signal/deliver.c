@@ -17,7 +17,8 @@ enum {
 static struct {
     _Atomic bool busy;
     char *top; /* belongs to whoever set busy */
-} stacks[STACK_COUNT];
+} stacks[STACK_COUNT] BULKY;
+static _Atomic bool has_stacks;
 
 /* ---- Delivery to the program ---- */
 
@@ -224,6 +225,8 @@ static char *new_stack(void)
  * than the kernel's frame. It has to do only when no stack of ours can be had. */
 void trap_on_own_stack(void (*function)(void *), void *argument)
 {
+    if (!has_stacks)
+        has_stacks = true;
     for (size_t i = 0; i < STACK_COUNT; i++) {
         if (stacks[i].busy || atomic_exchange(&stacks[i].busy, true))
             continue;
@@ -241,7 +244,7 @@ void trap_on_own_stack(void (*function)(void *), void *argument)
 
 void trap_free_stacks(void)
 {
-    for (size_t i = 0; i < STACK_COUNT; i++) {
+    for (size_t i = 0; i < STACK_COUNT && has_stacks; i++) {
         if (stacks[i].busy)
             stacks[i].busy = false;
     }

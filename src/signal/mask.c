@@ -17,7 +17,8 @@ enum {
 
 /* What each thread blocks, by its id, for others to see. Only a hint: ids collide and are reused.
  */
-static _Atomic uint8_t notices[NOTICE_SLOTS];
+static _Atomic uint8_t notices[NOTICE_SLOTS] BULKY;
+static _Atomic bool has_notices; /* most processes need never touch the table */
 
 static const int trap_signals[TRAP_COUNT] = {SIGSEGV, SIGBUS, SIGSYS};
 
@@ -204,8 +205,11 @@ void trap_believe(os_sigset mask)
     unsigned notice = 0;
     for (int i = 0; i < TRAP_COUNT; i++)
         notice |= mask & SIGNAL_BIT(trap_signals[i]) ? 1U << i : 0;
-    atomic_store_explicit(&notices[trap_thread.id % NOTICE_SLOTS], (uint8_t)notice,
-                          memory_order_relaxed);
+    if (notice && !has_notices)
+        has_notices = true;
+    if (has_notices)
+        atomic_store_explicit(&notices[trap_thread.id % NOTICE_SLOTS], (uint8_t)notice,
+                              memory_order_relaxed);
 }
 
 void trap_set_blocked(os_sigset mask)

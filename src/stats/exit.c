@@ -102,8 +102,8 @@ static void write_summary(struct text *text, const struct stats_record *record)
 
 void stats_report(uint64_t (*lorm)(void))
 {
-    static struct stats_record record;
-    static char buffer[STATS_TEXT_BYTES];
+    static struct stats_record record BULKY;
+    static char buffer[STATS_TEXT_BYTES] BULKY;
     if (!config.stats)
         return;
     const long pid = cpu_syscall(SYS_getpid, 0, 0, 0, 0, 0, 0);

@@ -27,7 +27,7 @@ static struct writer {
     size_t length;
     uint8_t buffer[1024];
     char path[SETTING_PATH_BYTES + 16];
-} writer;
+} writer BULKY;
 static struct own_fd file;
 
 _Static_assert(sizeof writer.buffer > sizeof(struct trace_header) + 3 * TRACE_NAME_BYTES + 160,

@@ -37,7 +37,7 @@ static struct {
     uint64_t taken[MAP_WORDS];
     uint16_t
         first_fit[PAGE_MOST_BYTES / GRANULE_BYTES + 1]; /* no hole of each length lies before it */
-} open;
+} open BULKY;
 
 static uint32_t granules_for(uint32_t size)
 {

@@ -54,7 +54,7 @@ struct stream {
 static struct lock lock = {.rank = LOCK_STREAMS}; /* guards all below */
 static struct guess guesses[GUESSES];
 static uint32_t next_guess;
-static struct stream streams[STREAMS];
+static struct stream streams[STREAMS] BULKY;
 static uint64_t now;
 static uint32_t scattered_faults;
 static uint32_t displaced; /* pages that scans have pushed out, and bursts not yet brought back */

@@ -118,7 +118,7 @@ struct census {
 /* Each line of the file starts with a mapping's address in hex. */
 static bool read_census(struct census *census)
 {
-    static char text[64 << 10];
+    static char text[64 << 10] BULKY;
     const long fd = os_open("/proc/self/maps", O_RDONLY | O_CLOEXEC);
     if (fd < 0)
         return false;

@@ -5,7 +5,7 @@
 #include "os/lock.h"
 #include "stats/stats.h"
 
-struct node_directory page_directory;
+struct node_directory page_directory BULKY;
 
 struct store_page page_for_store(page_t page, void *data)
 {

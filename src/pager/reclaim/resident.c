@@ -19,7 +19,7 @@ static struct {
     uint32_t count;
     page_state state;
 } to_hide; /* claimed neighbours, so that one call hides them all */
-static page_t to_flush[TRANSFER_PAGES];
+static page_t to_flush[TRANSFER_PAGES] BULKY;
 static _Atomic uint32_t flush_count;
 static uint64_t paused_until;
 

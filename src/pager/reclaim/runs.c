@@ -15,7 +15,7 @@ struct entry {
 };
 
 /* Runs that have yet to be logged, under room.lock. */
-static struct entry waiting[MOST_WAITING];
+static struct entry waiting[MOST_WAITING] BULKY;
 static _Atomic uint32_t first_waiting, end_waiting;
 
 static void set_gauge(_Atomic uint64_t *gauge, uint32_t value)

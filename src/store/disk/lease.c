@@ -19,7 +19,7 @@ struct lease {
 };
 
 struct bitmap lease_frozen;
-static struct lease leases[MAX_LEASES];
+static struct lease leases[MAX_LEASES] BULKY;
 static struct lease *joinable; /* NULL only while some lease is inactive */
 
 static struct lease *find_inactive(void)

@@ -20,7 +20,7 @@ enum {
     NEW_FILE = O_RDWR | O_EXCL | O_CLOEXEC,
 };
 
-static char directory[PATH_MAX], path[PATH_MAX];
+static char directory[PATH_MAX] BULKY, path[PATH_MAX] BULKY;
 static bool has_name;
 static uint32_t reserved; /* pages */
 
