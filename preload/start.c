@@ -5,6 +5,7 @@
 #include "base/log.h"
 #include "budget/budget.h"
 #include "guard/guard.h"
+#include "guard/ring.h"
 #include "os/os.h"
 #include "pager/pager.h"
 #include "process/fork.h"
@@ -33,7 +34,7 @@ __attribute__((section(".init_array.00100"), used)) static void (*const first)(v
 
 static bool is_kept_off_by_ring(void)
 {
-    const bool found = guard_finds_ring();
+    const bool found = ring_is_in_the_way();
     if (found)
         log_warning(
             "the program has set up io_uring, whose buffers cannot be guarded: "

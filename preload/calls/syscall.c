@@ -5,11 +5,11 @@
 #include "base/log.h"
 #include "calls/descriptors.h"
 #include "guard/dispatch.h"
+#include "guard/ring.h"
 #include "guard/state.h"
 #include "memory/memory.h"
 #include "process/syscalls.h"
 #include "shim/shim.h"
-#include "shim/sleep.h"
 
 bool dispatch_elsewhere(const struct call *call, long *result)
 {
@@ -17,15 +17,8 @@ bool dispatch_elsewhere(const struct call *call, long *result)
            process_syscall(call->number, call->args, call->trapped, result);
 }
 
-/* A process that has a ring is never paged. libuv makes one at start only to batch its calls of
- * epoll_ctl, and does as well without. */
-extern void libuv_landmark(void) __asm__("uv_loop_init")
-    __attribute__((weak, visibility("default")));
-
 __attribute__((noinline)) static long run_raw(const struct call_row *row, const long args[6])
 {
-    if (row->number == SYS_io_uring_setup && shim_preloaded() && (!sleep_lasts || libuv_landmark))
-        return -ENOSYS;
     if (row->flags & REFUSED)
         (void)cpu_open_gate(); /* without it, an inherited filter refuses the call */
     struct call call = {.row = row, .number = row->number};
@@ -43,6 +36,10 @@ long wrap_syscall(long number, long a, long b, long c, long d, long e, long f)
     if (descriptors_syscall(number, args, &result) || memory_syscall(number, args, &result) ||
         process_syscall(number, args, NULL, &result))
         return shim_result(result);
+    if (number == SYS_io_uring_setup && shim_preloaded())
+        return shim_result(ring_set_up(args, __builtin_return_address(0)));
+    if (number == SYS_io_uring_enter && arena_contains(args))
+        return shim_result(ring_enter(args));
     if (number >= FIRST_UNKNOWN_CALL && number < UNKNOWN_CALLS_END && guard_started()) {
         log_info("system call %ld is newer than this library, and fails with ENOSYS", number);
         return shim_result(-ENOSYS);

@@ -1,8 +1,5 @@
 #include "guard/guard.h"
 
-#include <dirent.h>
-#include <fcntl.h>
-#include <string.h>
 #include <sys/prctl.h>
 
 #include "base/config.h"
@@ -10,6 +7,7 @@
 #include "guard/aio.h"
 #include "guard/dispatch.h"
 #include "guard/filter.h"
+#include "guard/ring.h"
 #include "guard/state.h"
 #include "os/lock.h"
 #include "pager/pager.h"
@@ -22,7 +20,7 @@
 
 struct guard_state guard_state;
 
-/* Held while starting, and while looking for a ring. */
+/* Held while starting. */
 static struct lock lock = {.rank = LOCK_GUARD};
 
 static bool on_trap(siginfo_t *info, ucontext_t *context)
@@ -99,52 +97,9 @@ void guard_start(void)
                     log_error_text(error));
 }
 
-static bool is_ring(long directory, const char *name)
-{
-    static const char ring[] = "anon_inode:[io_uring]";
-    char target[sizeof ring];
-    return os_call(SYS_readlinkat, directory, name, target, sizeof target) == sizeof ring - 1 &&
-           memcmp(target, ring, sizeof ring - 1) == 0;
-}
-
-static bool search_for_ring(void)
-{
-    const long directory =
-        os_call(SYS_openat, AT_FDCWD, "/proc/self/fd", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (directory < 0)
-        return false;
-    _Alignas(struct dirent64) char entries[512] = {0};
-    bool found = false;
-    for (long size; !found && (size = os_call(SYS_getdents64, directory, entries, 512)) > 0;) {
-        for (long at = 0; !found && at < size;) {
-            const struct dirent64 *const entry = (const struct dirent64 *)(entries + at);
-            found = is_ring(directory, entry->d_name);
-            at += entry->d_reclen;
-        }
-    }
-    os_call(SYS_close, directory);
-    return found;
-}
-
-/* Decided before the first region exists, after which the pager may open a ring of its own. */
-bool guard_finds_ring(void)
-{
-    static _Atomic bool known, found;
-    if (known)
-        return found;
-    const os_sigset mask = os_block_signals();
-    lock_acquire(&lock);
-    if (!known)
-        found = search_for_ring();
-    known = true;
-    lock_release(&lock);
-    os_set_signal_mask(mask);
-    return found;
-}
-
 void guard_before_region(void)
 {
-    (void)guard_finds_ring();
+    (void)ring_is_in_the_way();
     guard_start();
 }
 
@@ -152,6 +107,7 @@ void guard_after_fork(void)
 {
     lock_reset(&lock);
     aio_after_fork();
+    ring_after_fork();
 }
 
 /* liburing goes straight to the kernel, so only the filter can tell it that there are no rings. */

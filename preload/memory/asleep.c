@@ -7,6 +7,7 @@
 #include "base/log.h"
 #include "guard/guard.h"
 #include "guard/keep.h"
+#include "guard/ring.h"
 #include "guard/state.h"
 #include "memory/calls.h"
 #include "memory/lock_all.h"
@@ -301,7 +302,7 @@ bool asleep_after_fork(void)
         return false;
     const os_sigset mask = plots_lock();
     const bool pages = plots_are_exact() && plots_bytes(PLOTS_START, ARENA_END, USE_PLAIN) != 0 &&
-                       !sleep_covers_copy() && !guard_finds_ring() && shim_engage() &&
+                       !sleep_covers_copy() && !ring_is_in_the_way() && shim_engage() &&
                        (guard_has_filter() || config.guard != GUARD_SECCOMP);
     if (pages)
         keep_distrust_heap();

@@ -109,6 +109,9 @@ struct uffdio_writeprotect {
 
 /* linux/io_uring.h (5.1) */
 #define RING_PARAMETER_BYTES 120
+#define RING_FLAGS_INDEX 2 /* among the parameters, as 32-bit words */
+#define RING_SETUP_SQPOLL (1U << 1)
+#define RING_SETUP_NO_SQARRAY (1U << 16)
 #define RING_REGISTER_FILES 2
 #define RING_QUEUE_OFFSET 0
 

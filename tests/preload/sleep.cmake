@@ -5,7 +5,9 @@ test_program(wake_test SOURCES preload/wake_test.c)
 test_program(heirs_test SOURCES preload/heirs_test.c)
 test_program(plain_test SOURCES preload/plain_test.c)
 target_compile_options(plain_test PRIVATE -fno-builtin)
-foreach(program sleep wake heirs plain)
+test_program(ring_test SOURCES preload/ring_test.c)
+set_target_properties(ring_test PROPERTIES ENABLE_EXPORTS ON)
+foreach(program sleep wake heirs plain ring)
   set(${program} COMMAND userswap_cli run --thrash-time off ${program}_test FILES ${program}_test
     WITH_COMMAND LABELS no-sanitize)
 endforeach()
@@ -22,8 +24,8 @@ test_add(sleep.linked COMMAND userswap_cli run sleep_linked CASES be_woken FILES
   ENGINES none QUIET LABELS no-sanitize)
 
 test_add(wake ${wake} ENGINES none docker QUIET CAP 64M NO_FILES_LEFT
-  CASES large_blocks small_blocks small_blocks_among_temporaries realloc_steps mappings
-        mremap_steps reservation_opened reservation_mapped_over reservation_moved
+  CASES large_blocks small_blocks small_blocks_among_temporaries realloc_steps realloc_tiny_steps
+        mappings mremap_steps reservation_opened reservation_mapped_over reservation_moved
         mixed_mapping_moved threads_in_calls threads_opening_reservations across_fork across_exec)
 test_add(wake ${wake} ENGINES none docker QUIET CAP 192M NO_FILES_LEFT CASES hundred_workers)
 test_add(heirs ${heirs} ENGINES none docker QUIET CAP 192M NO_FILES_LEFT
@@ -38,3 +40,7 @@ test_add(plain ${plain} ENGINES none QUIET CAP 192M CASES heir_of_a_ring)
 test_add(plain ${plain} ENGINES none docker QUIET CAP 192M ENV USERSWAP_GUARD=libc
   CASES heir_of_a_stream_buffer)
 test_add(plain ${plain} ENGINES none docker QUIET CAP 192M KEEP_USER CASES locked_reservation)
+
+test_add(ring ${ring} ENGINES none QUIET CAP 64M NO_FILES_LEFT CASES batches_go_on_while_paging)
+test_add(ring ${ring} ENGINES none CAP 64M STDERR "has set up io_uring"
+  CASES another_ring_is_in_the_way files_get_a_ring_on_request)

@@ -99,6 +99,19 @@ static void realloc_steps(void)
     free(grow_one(malloc(STEP), by_realloc));
 }
 
+/* glibc enlarges a mapped block before these have used all of it. */
+static void realloc_tiny_steps(void)
+{
+    uint64_t *words = NULL;
+    for (size_t i = 0; i < TOTAL / sizeof *words; i++) {
+        CHECK(words = realloc(words, (i + 1) * sizeof *words));
+        words[i] = i;
+    }
+    for (size_t i = 0; i < TOTAL / sizeof *words; i++)
+        CHECK_EQ(words[i], i);
+    free(words);
+}
+
 static char *by_mremap(char *block, size_t old_size, size_t size)
 {
     block = mremap(block, old_size, size, MREMAP_MAYMOVE);
@@ -403,8 +416,8 @@ static void hundred_workers(void)
 }
 
 RUN_CASES(CASE(large_blocks), CASE(small_blocks), CASE(small_blocks_among_temporaries),
-          CASE(realloc_steps), CASE(mappings), CASE(mremap_steps), CASE(reservation_opened),
-          CASE(reservation_mapped_over), CASE(reservation_moved), CASE(mixed_mapping_moved),
-          CASE(threads_in_calls), CASE(threads_opening_reservations), CASE(across_fork),
-          CASE(across_exec), CASE(after_exec), CASE(behind_chroot), CASE(hundred_workers),
-          CASE(worker))
+          CASE(realloc_steps), CASE(realloc_tiny_steps), CASE(mappings), CASE(mremap_steps),
+          CASE(reservation_opened), CASE(reservation_mapped_over), CASE(reservation_moved),
+          CASE(mixed_mapping_moved), CASE(threads_in_calls), CASE(threads_opening_reservations),
+          CASE(across_fork), CASE(across_exec), CASE(after_exec), CASE(behind_chroot),
+          CASE(hundred_workers), CASE(worker))
