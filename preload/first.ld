@@ -18,6 +18,6 @@ SECTIONS {
     *(.text.run_handler .text.stacks_allow_trap .text.pins_* .text.dispatch_wrapped)
     *(.text.descriptors_syscall .text.wrap_close .text.*dup2 .text.execve .text.exec_path)
     *(.text.privilege_check .text.guard_took_* .text.statics_restore_child .text.space_at)
-    *(.text.cpu_addresses_are_taken)
+    *(.text.cpu_addresses_are_taken .text.heir_begin)
   }
 } INSERT BEFORE .text;

@@ -11,6 +11,7 @@
 #include "pager/pager.h"
 #include "shim/objects.h"
 #include "shim/shim.h"
+#include "shim/sleep.h"
 
 #define PINNED_EVENT_BYTES ((size_t)256 << 10)
 
@@ -163,6 +164,7 @@ guard(void *next, const long given[6], const struct call_row *row, const long ar
 
 long dispatch_wrapped(void *next, const long given[6], long number, const long args[6], bool exact)
 {
+    sleep_before_call(number, args);
     if (!next && exact) /* an older glibc lacks the name, but dlsym finds ours */
         return syscall(number, args[0], args[1], args[2], args[3], args[4], args[5]);
     const struct call_row *const row = guard_started() ? systable_find(number, args) : NULL;

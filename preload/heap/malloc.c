@@ -124,6 +124,8 @@ static OUT_OF_LINE void *allocate(size_t size, size_t alignment, bool zeroed, co
     const struct request request = {size, alignment, zeroed};
     const bool asleep = sleep_lasts;
     void *const block = serve(route_choose(size, caller), request);
+    if (sleep_on_trial && !route_is_glibc(caller))
+        sleep_after_growth();
     return or_no_memory(!block && asleep ? serve(route_choose(size, caller), request) : block);
 }
 

@@ -3,14 +3,11 @@
 #include <sys/mman.h>
 #include <sys/resource.h>
 
-#include "base/config.h"
 #include "base/log.h"
 #include "guard/guard.h"
-#include "guard/keep.h"
-#include "guard/ring.h"
-#include "guard/state.h"
 #include "memory/calls.h"
 #include "memory/lock_all.h"
+#include "pager/pager.h"
 #include "shim/aside.h"
 #include "shim/plots.h"
 #include "shim/shim.h"
@@ -81,8 +78,8 @@ void *asleep_map(const void *hint, size_t size, size_t alignment, int prot, int 
     const size_t counted = prot == PROT_NONE ? 0 : size;
     const os_sigset mask = plots_lock();
     uintptr_t start = 0;
-    long error = plots_make_room() ? -EAGAIN : -ENOMEM;
-    if (error == -EAGAIN && (counted ? sleep_admit(counted) : sleep_lasts)) {
+    long error = -ENOMEM;
+    if (plots_make_room() && (counted ? sleep_admit(counted) : sleep_lasts)) {
         start = is_free((uintptr_t)hint, size) ? (uintptr_t)hint : find_gap(size, alignment);
         error = map_at(start, size, prot, flags);
         if (error)
@@ -128,12 +125,26 @@ static bool replace(const struct request *request, long *result)
     return true;
 }
 
+static int advice_of(const struct request *request)
+{
+    return request->number == SYS_madvise ? (int)request->args[2] : MADV_NORMAL;
+}
+
 /* The pager would not know of these, so what gets one stays the kernel's. */
 static bool leaves_mark(const struct request *request)
 {
-    const int advice = request->number == SYS_madvise ? (int)request->args[2] : MADV_NORMAL;
     return request->number == SYS_mlock || request->number == SYS_mlock2 ||
-           advice == MADV_DONTFORK || advice == MADV_WIPEONFORK || advice >= FIRST_MARKER_ADVICE;
+           advice_of(request) == MADV_WIPEONFORK || advice_of(request) >= FIRST_MARKER_ADVICE;
+}
+
+static bool concerns_forks(const struct request *request)
+{
+    return advice_of(request) == MADV_DONTFORK || advice_of(request) == MADV_DOFORK;
+}
+
+static size_t reserved_bytes(uintptr_t start, uintptr_t end)
+{
+    return plots_bytes(start, end, USE_RESERVED) + plots_bytes(start, end, USE_UNFORKED);
 }
 
 static bool protects(const struct request *request)
@@ -147,14 +158,20 @@ static bool change(const struct request *request, long *result)
     const uintptr_t start = request->start, end = request->end;
     const int prot = (int)request->args[2];
     const bool opens = leaves_mark(request) || (protects(request) && prot != PROT_NONE);
-    const size_t added = opens ? plots_bytes(start, end, USE_RESERVED) : 0;
+    const size_t added = opens ? reserved_bytes(start, end) : 0;
     if (added && !sleep_admit(added))
         return false;
     *result = issue(request);
     const bool stays_plain = protects(request) && prot == READ_WRITE;
-    if (opens)
+    if (opens) {
         plots_convert(start, end, USE_RESERVED,
                       stays_plain && *result == 0 ? USE_PLAIN : USE_SPECIAL);
+        plots_convert(start, end, USE_UNFORKED, USE_SPECIAL);
+    } else if (advice_of(request) == MADV_DONTFORK && *result != -EINVAL) {
+        plots_convert(start, end, USE_RESERVED, USE_UNFORKED);
+    } else if (advice_of(request) == MADV_DOFORK && *result != -EINVAL) {
+        plots_convert(start, end, USE_UNFORKED, USE_RESERVED);
+    }
     if (!stays_plain)
         plots_convert(start, end, USE_PLAIN, USE_SPECIAL);
     return true;
@@ -214,21 +231,24 @@ static bool carry_out(const struct request *request, long *result)
 static void hand_over(void)
 {
     handed_over = true;
-    const bool engaged = plots_bytes(PLOTS_START, ARENA_END, USE_RESERVED) != 0 &&
-                         !memory_is_all_locked() && shim_engage();
+    const bool engaged =
+        reserved_bytes(PLOTS_START, ARENA_END) != 0 && !memory_is_all_locked() && shim_engage();
     for (uintptr_t at = PLOTS_START; engaged && at < ARENA_END; at = plots_from(at).end) {
         const struct map_request request = {.address = (void *)at,
                                             .size = plots_from(at).end - at,
                                             .kind = REGION_MMAP,
                                             .placement = PLACE_REPLACE};
         void *start = NULL;
-        const bool is_empty = plots_from(at).use == USE_RESERVED && plots_are_exact();
-        const int error = is_empty ? pager_map(&request, &start) : 0;
+        const enum use use = plots_are_exact() ? plots_from(at).use : USE_OTHER;
+        int error = use == USE_RESERVED || use == USE_UNFORKED ? pager_map(&request, &start) : 0;
+        if (!error && use == USE_UNFORKED)
+            error = pager_set_trait(start, request.size, TRAIT_DONTFORK, true);
         if (error)
             log_warning("%s of reserved memory will not be paged: %s",
                         text_bytes(request.size).text, log_error_text(error));
     }
     plots_convert(PLOTS_START, ARENA_END, USE_RESERVED, USE_FREE);
+    plots_convert(PLOTS_START, ARENA_END, USE_UNFORKED, USE_FREE);
 }
 
 /* Awake, all that matters is what a child may still take over. The call may yet fail. */
@@ -248,7 +268,7 @@ static void free_at_once(const struct request *request)
     const uintptr_t end = MIN(request->end, ARENA_END);
     for (struct plot plot = {.end = MAX(request->start, PLOTS_START)}; plot.end < end;) {
         plot = plots_from(plot.end);
-        if (plot.use == USE_PLAIN && (uintptr_t)request->args[0] == request->start)
+        if (plot.use == USE_PLAIN)
             (void)memory_kernel(SYS_madvise, plot.start, MIN(plot.end, end) - plot.start,
                                 MADV_DONTNEED); /* the call itself follows, and reports any error */
     }
@@ -256,7 +276,7 @@ static void free_at_once(const struct request *request)
 
 static bool frees_lazily(const struct request *request)
 {
-    return request->number == SYS_madvise && (int)request->args[2] == MADV_FREE;
+    return advice_of(request) == MADV_FREE && (uintptr_t)request->args[0] == request->start;
 }
 
 /* Other advice means nothing here, whoever has the memory. */
@@ -265,7 +285,7 @@ static bool is_of_concern(const struct request *request)
     if (request->number == SYS_mmap)
         return request->args[3] & (MAP_FIXED | MAP_FIXED_NOREPLACE);
     return replaces(request) || protects(request) || leaves_mark(request) ||
-           frees_lazily(request) || request->number == SYS_mremap;
+           concerns_forks(request) || frees_lazily(request) || request->number == SYS_mremap;
 }
 
 bool asleep_syscall(long number, const long args[6], long *result)
@@ -295,24 +315,11 @@ bool asleep_syscall(long number, const long args[6], long *result)
     return done;
 }
 
-/* A write makes a page the child's own, unseen. Small blocks can be paged only under the filter. */
-bool asleep_after_fork(void)
+void asleep_after_fork(void)
 {
     if (!plots_exist())
-        return false;
+        return;
     const os_sigset mask = plots_lock();
-    const bool pages = plots_are_exact() && plots_bytes(PLOTS_START, ARENA_END, USE_PLAIN) != 0 &&
-                       !sleep_covers_copy() && !ring_is_in_the_way() && shim_engage() &&
-                       (guard_has_filter() || config.guard != GUARD_SECCOMP);
-    if (pages)
-        keep_distrust_heap();
-    for (struct plot plot = {.end = PLOTS_START}; pages && plot.end < ARENA_END;) {
-        plot = plots_from(plot.end);
-        const size_t taken =
-            plot.use == USE_PLAIN ? pager_adopt((void *)plot.start, plot.end - plot.start) : 0;
-        plots_convert(plot.start, plot.start + taken, USE_PLAIN, USE_FREE);
-        sleep_hand_over(taken);
-    }
+    plots_convert(PLOTS_START, ARENA_END, USE_UNFORKED, USE_FREE);
     plots_unlock(mask);
-    return pages;
 }

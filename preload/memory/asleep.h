@@ -1,7 +1,7 @@
 /* Memory that a sleeping process maps once it is no longer small, and address space that it
  * reserves, as V8, the JVM and GHC do for their heaps. Both are the kernel's, but lie in the arena.
  * At the waking the pager gets what has not been opened. It can take the rest only in a forked
- * child, where no call is using it. Async-signal-safe; errno is left alone. */
+ * child, where no call is using it (process/heir.h). Async-signal-safe; errno is left alone. */
 #ifndef USERSWAP_MEMORY_ASLEEP_H
 #define USERSWAP_MEMORY_ASLEEP_H
 
@@ -19,8 +19,7 @@ void *asleep_map(const void *hint, size_t size, size_t alignment, int prot, int 
  * true, or else hands reserved space over first if the call needs the pager. */
 bool asleep_syscall(long number, const long args[6], long *result);
 
-/* In a child, last of all, with signals blocked. It wakes if the quota has no room for its copy,
- * and returns whether it pages that now. */
-bool asleep_after_fork(void);
+/* In the child, with the plots unlocked. */
+void asleep_after_fork(void);
 
 #endif

@@ -12,6 +12,7 @@
 #include "memory/statics.h"
 #include "os/os.h"
 #include "shim/shim.h"
+#include "shim/sleep.h"
 
 /* The kernel's answer is the true one. Only the vector needs care. */
 static long report_residency(const long args[6])
@@ -77,14 +78,17 @@ static bool attach_over(const long args[6], long *result)
 
 static bool carry_out(long number, const long args[6], long *result)
 {
+    sleep_before_call(number, args);
     memory_note_call(number, args);
     statics_before_call(number, args);
     if (asleep_syscall(number, args, result))
         return true;
     switch (number) {
     case SYS_mmap:
-        if (memory_map(args, result))
+        if (memory_map(args, result)) {
+            sleep_after_growth();
             return true;
+        }
         if (args[3] & MAP_NORESERVE)
             memory_note_unreserved();
         return false;

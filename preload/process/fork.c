@@ -17,6 +17,7 @@
 #include "os/fd.h"
 #include "os/thread.h"
 #include "pager/pager.h"
+#include "process/heir.h"
 #include "shim/objects.h"
 #include "shim/plots.h"
 #include "shim/shim.h"
@@ -25,8 +26,7 @@
 #include "signals/stacks.h"
 
 #define STREAM_LOCK_BYTES 16
-#define STACK_REACH ((size_t)8 << 20) /* from a frame on a stack that nobody has named */
-#define RECORD_BYTES 512              /* the name service's has about 200 */
+#define RECORD_BYTES 512 /* the name service's has about 200 */
 
 typedef void fork_handler(void);
 typedef int register_function(fork_handler *, fork_handler *, fork_handler *, void *);
@@ -41,6 +41,7 @@ static _Thread_local struct pins borrowed_pins;
 
 void fork_note_thread(void)
 {
+    sleep_before_call(SYS_clone, NULL);
     has_threads = true;
     shim_had_threads = true;
 }
@@ -72,7 +73,7 @@ bool fork_is_under_way(void)
 
 static void come_to_rest(void)
 {
-    plots_withhold((char *)__builtin_frame_address(0) - STACK_REACH, 2 * STACK_REACH);
+    plots_withhold_stack();
     statics_before_fork(is_plain && !shim_had_threads && !trap_on_loan());
     (void)plots_lock();
     pager_before_fork();
@@ -90,6 +91,7 @@ static void resume(bool in_child)
     statics_after_fork(in_child);
     if (in_child) {
         sleep_after_fork();
+        asleep_after_fork();
         has_threads = false;
         guard_after_fork();
         spares_after_fork();
@@ -99,6 +101,7 @@ static void resume(bool in_child)
 /* A shell is at rest as it is, and would pay a fault for each page with a lock on it. */
 static os_sigset begin_copy(bool plain)
 {
+    sleep_before_call(SYS_clone, NULL);
     const os_sigset mask = os_block_signals();
     copying = true;
     is_plain = plain;
@@ -118,8 +121,8 @@ static void end_copy(bool in_child, os_sigset mask)
     if (!is_idle || in_child)
         resume(in_child);
     copying = false;
-    if (in_child && is_plain && asleep_after_fork())
-        spares_provide(); /* its first fault may be on a stack that lies there */
+    if (in_child && is_plain)
+        heir_begin();
     os_set_signal_mask(mask);
 }
 
@@ -155,7 +158,8 @@ static void pin_records(void)
  * in fflush(NULL), could be waiting for us in a page fault. */
 static void prepare(void)
 {
-    shim_look_up_all(); /* or each child would repeat those that it needs */
+    sleep_before_call(SYS_clone, NULL); /* which may start the pager */
+    shim_look_up_all();                 /* or each child would repeat those that it needs */
     holds_streams = shim_had_threads;
     if (holds_streams) {
         lock_streams();

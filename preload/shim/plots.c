@@ -4,6 +4,8 @@
 
 #include "os/lock.h"
 
+#define STACK_REACH ((size_t)8 << 20) /* from a frame on a stack that nobody has named */
+
 /* It lasts up to the next one. The last is empty, at ARENA_END. */
 struct entry {
     uintptr_t start;
@@ -145,6 +147,11 @@ void plots_withhold(const void *address, size_t size)
     plots_unlock(mask);
 }
 
+void plots_withhold_stack(void)
+{
+    plots_withhold((char *)__builtin_frame_address(0) - STACK_REACH, 2 * STACK_REACH);
+}
+
 static bool has_unpaged(const void *address, size_t size, bool plain_counts)
 {
     struct plot range;
@@ -153,6 +160,7 @@ static bool has_unpaged(const void *address, size_t size, bool plain_counts)
     const os_sigset mask = plots_lock();
     const size_t others =
         plots_bytes(range.start, range.end, USE_FREE) +
+        (plain_counts ? plots_bytes(range.start, range.end, USE_UNFORKED) : 0) +
         plots_bytes(range.start, range.end, plain_counts ? USE_RESERVED : USE_PLAIN);
     plots_unlock(mask);
     return others < range.end - range.start;

@@ -14,6 +14,7 @@
 enum use {
     USE_FREE,
     USE_RESERVED, /* and never opened, so it holds nothing */
+    USE_UNFORKED, /* the same, with MADV_DONTFORK, which V8 gives to all that it reserves */
     USE_PLAIN,    /* readable, writable and nothing else, so the pager could take it over */
     USE_SPECIAL,  /* opened in another way, locked, or a stack. Both count as unpaged memory */
     USE_OTHER,    /* a mapping that is never paged, such as a file's */
@@ -52,6 +53,7 @@ bool plots_are_exact(void);
 
 /* What is plain there becomes special. */
 void plots_withhold(const void *address, size_t size);
+void plots_withhold_stack(void); /* the caller's */
 
 /* Whether some of the range is unpaged; and whether some of that is not plain. */
 bool plots_cover(const void *address, size_t size);

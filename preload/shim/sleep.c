@@ -1,6 +1,7 @@
 #include "shim/sleep.h"
 
 #include <stdatomic.h>
+#include <sys/resource.h>
 
 #include "base/config.h"
 #include "budget/unpaged.h"
@@ -11,10 +12,13 @@
 #define TRIFLES_IN_QUOTA 32
 
 _Atomic bool sleep_lasts;
+_Atomic bool sleep_on_trial;
 _Atomic size_t sleep_light_end;
 static _Atomic uint64_t share = UNPAGED_FREE_BYTES; /* for glibc to serve */
 static bool begun;
 static _Atomic uint64_t admitted;
+static uint64_t copied;            /* on trial: what it held at the fork */
+static _Atomic uint64_t unwritten; /* and how much of that it cannot have made its own yet */
 static _Atomic uint64_t granted = UNPAGED_FREE_BYTES;
 
 /* A program that links the API may yet choose a LORM for all that it has. */
@@ -33,7 +37,8 @@ bool sleep_has_begun(void)
 
 uint64_t sleep_held(void)
 {
-    return meter_bytes() + admitted;
+    const uint64_t all = meter_bytes() + admitted;
+    return all - MIN(all, unwritten);
 }
 
 void sleep_end(void)
@@ -114,13 +119,46 @@ bool sleep_can_spare(size_t size)
 /* It has no seat, and asks for all that it holds once it grows: a write makes a page its own. */
 void sleep_after_fork(void)
 {
+    sleep_on_trial = false;
+    unwritten = 0;
     granted = sleep_held() + UNPAGED_FREE_BYTES;
 }
 
-bool sleep_covers_copy(void)
+bool sleep_covers_copy(bool may_try)
 {
     granted = 0;
-    return sleep_goes_on();
+    if (sleep_lasts && fits())
+        return true;
+    sleep_on_trial = sleep_lasts && may_try && unpaged_begin_trial();
+    if (sleep_on_trial) {
+        unwritten = copied = sleep_held();
+        granted = UNPAGED_FREE_BYTES;
+    } else {
+        sleep_end();
+    }
+    return sleep_on_trial;
+}
+
+/* A child's count of faults starts at the fork. */
+static uint64_t most_written(void)
+{
+    struct rusage usage = {0};
+    if (os_call(SYS_getrusage, RUSAGE_SELF, &usage) != 0 || usage.ru_minflt == 0)
+        return UINT64_MAX; /* gVisor does not count */
+    return (uint64_t)(usage.ru_minflt + usage.ru_majflt) * PAGE_BYTES;
+}
+
+bool sleep_review(bool last)
+{
+    unwritten = last ? 0 : copied - MIN(copied, most_written());
+    if (sleep_goes_on() && unwritten != 0)
+        return true;
+    sleep_on_trial = false;
+    unwritten = 0;
+    if (!sleep_lasts)
+        unpaged_settle(sleep_held());
+    unpaged_end_trial();
+    return sleep_lasts;
 }
 
 void sleep_hand_over(size_t size)

@@ -41,10 +41,33 @@ bool sleep_outgrows_glibc(size_t size);
 /* Whether `size` more bytes would be a trifle in the quota, and it has them. The sleep lasts. */
 bool sleep_can_spare(size_t size);
 
-/* In the child. The second says whether the quota has room for all that it holds; if not, the sleep
- * has ended. The third follows for what the pager has taken over. */
+/* In the child. The second says whether it may keep all that it holds unpaged, if only on trial; if
+ * not, the sleep has ended. The third follows for what the pager has taken over. */
 void sleep_after_fork(void);
-bool sleep_covers_copy(void);
+bool sleep_covers_copy(bool may_try);
 void sleep_hand_over(size_t size);
+
+/* A child on trial is charged only for what it may have written, as of its last review. It has one
+ * thread, so it can still page its copy. The flag outlasts the sleep until the next review. */
+extern _Atomic bool sleep_on_trial __attribute__((visibility("hidden")));
+
+/* With signals blocked. The last charges all. Returns false once the sleep and the trial are over.
+ */
+bool sleep_review(bool last);
+
+/* A callback, defined in process/heir.c. */
+void sleep_review_call(long number, const long args[6]);
+
+/* Before a system call that is made for the program. */
+static inline void sleep_before_call(long number, const long args[6])
+{
+    if (sleep_on_trial)
+        sleep_review_call(number, args);
+}
+
+static inline void sleep_after_growth(void)
+{
+    sleep_before_call(-1, NULL);
+}
 
 #endif

@@ -104,6 +104,33 @@ struct unpaged_grant unpaged_stake(uint64_t needed)
     return grant;
 }
 
+static bool another_is_on_trial(void)
+{
+    const struct ledger_page *const page = account.ledger.page;
+    uint64_t stake = 0;
+    for (size_t i = 0; i < seat_count(page); i++) {
+        if (&page->seats[i] != account.member.seat && seat_stake(page, i, &stake) &&
+            page->seats[i].on_trial)
+            return true;
+    }
+    return false;
+}
+
+/* The refusal has ended the seats of members that are gone. */
+bool unpaged_begin_trial(void)
+{
+    struct seat *const seat = account.member.seat;
+    if (!seat || !is_automatic())
+        return false;
+    seat->on_trial = true;
+    return seat->on_trial = !another_is_on_trial();
+}
+
+void unpaged_end_trial(void)
+{
+    account.member.seat->on_trial = false;
+}
+
 static void publish(struct stats *counts, uint64_t held)
 {
     counts->unpaged_bytes = held;

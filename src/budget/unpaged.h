@@ -24,6 +24,11 @@ struct unpaged_grant unpaged_stake(uint64_t needed);
  * the pager has started. */
 bool unpaged_note(uint64_t held);
 
+/* One member at a time may hold a forked copy that the quota has no room for. Call the first after
+ * a refusal, and both with signals blocked. */
+bool unpaged_begin_trial(void);
+void unpaged_end_trial(void);
+
 /* The process will take no more, and gives up the rest of its grant. */
 void unpaged_settle(uint64_t held);
 

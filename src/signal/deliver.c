@@ -49,7 +49,9 @@ static void run_handler(const struct delivery *delivery, const os_sigset *real_m
     else if (closed)
         trap_change_real_mask(SIG_UNBLOCK, closed, NULL);
 
+    trap_thread.handlers++;
     delivery->action.handler(delivery->signal, delivery->info, delivery->context);
+    trap_thread.handlers--;
 
     trap_believe(*saved & trap_library.owned);
     *saved = (*saved & ~trap_library.owned) | closed;
@@ -57,6 +59,11 @@ static void run_handler(const struct delivery *delivery, const os_sigset *real_m
         os_block_signals(); /* so that they arrive after the return */
         trap_release(~trap_thread.blocked);
     }
+}
+
+bool trap_in_handler(void)
+{
+    return trap_thread.handlers != 0;
 }
 
 void trap_on_signal(int signal, siginfo_t *info, void *context)

@@ -29,6 +29,7 @@ struct trap_process {
 struct trap_thread {
     _Atomic os_sigset blocked;
     struct trap_queue held;
+    unsigned handlers;       /* of the program's, entered and not returned from */
     pid_t id;                /* 0 until needed */
     _Atomic bool disarmed;   /* an ignored signal is really ignored, for exec */
     struct timespec timeout; /* of a wait; a signal that is held meanwhile clears it */

@@ -125,4 +125,7 @@ struct trap_loan *trap_before_vfork(void);
 void trap_after_vfork(struct trap_loan *loan);
 bool trap_on_loan(void); /* true between the two */
 
+/* Whether this thread is in a handler of the program's, or has ever left one by a jump. */
+bool trap_in_handler(void);
+
 #endif

@@ -1,135 +1,10 @@
-/* What a sleeping process has in the arena, when it meets a limit or a child takes it over. The cap
- * is 192 MiB, so that up to 12 stay unpaged. */
+/* What a sleeping process has in the arena, when it meets a limit. */
 #include <fcntl.h>
-#include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/resource.h>
-#include <sys/shm.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
-#include "preload/sleep.h"
-
-#define CAP (192 * MIB)
-#define HELD (8 * MIB)
-
-static char *held;
-
-/* So much that the quota has no room for a child's copy. */
-static void hold(void)
-{
-    CHECK((held = mmap(NULL, HELD, READ_WRITE, ANONYMOUS, -1, 0)) != MAP_FAILED);
-    fill(held, HELD, 1);
-    CHECK(!is_filtered());
-}
-
-static void outgrow(void)
-{
-    char *const block = malloc(CAP + 32 * MIB);
-    fill(block, CAP + 32 * MIB, 9);
-    CHECK_FILLED(block, CAP + 32 * MIB, 9);
-    free(block);
-}
-
-static void use_stack(void)
-{
-    char frame[32 * KIB];
-    fill(frame, sizeof frame, 2);
-    outgrow();
-    CHECK_FILLED(frame, sizeof frame, 2);
-}
-
-static char *stack;
-
-static void enter_stack(void)
-{
-    CHECK(is_filtered());
-    call_at(stack + MIB, use_stack);
-}
-
-/* Its lower pages were never touched, so the child's first fault is on that stack. */
-static void heir_on_a_coroutine(void)
-{
-    hold();
-    CHECK((stack = mmap(NULL, MIB, READ_WRITE, ANONYMOUS, -1, 0)) != MAP_FAILED);
-    stack[MIB - 1] = 1;
-    CHECK_EQ(in_child(enter_stack), 0);
-}
-
-/* If they were still there, the kernel could drop them behind the pager's back. */
-static void reuse_freed(void)
-{
-    CHECK(is_filtered());
-    CHECK_EQ(resident_pages(held, HELD / 2), 0);
-    outgrow();
-    fill(held, HELD, 2);
-    CHECK_FILLED(held, HELD, 2);
-}
-
-static void heir_of_lazily_freed(void)
-{
-    hold();
-    CHECK_ERRNO(madvise(held + 1, HELD / 2, MADV_FREE) == -1, EINVAL);
-    CHECK_FILLED(held, HELD, 1);
-    CHECK_EQ(madvise(held, HELD / 2, MADV_FREE), 0);
-    CHECK(!is_filtered());
-    CHECK_EQ(in_child(reuse_freed), 0);
-    fill(held, HELD, 1);
-    outgrow();
-    CHECK_EQ(madvise(held, HELD / 2, MADV_FREE), 0);
-    CHECK_EQ(in_child(reuse_freed), 0);
-}
-
-static void write_to_segment(void)
-{
-    CHECK(is_filtered());
-    outgrow();
-    CHECK_FILLED(held, MIB / 4, 2);
-    fill(held, MIB / 4, 3);
-}
-
-static void heir_of_a_segment(void)
-{
-    hold();
-    const int id = shmget(IPC_PRIVATE, MIB / 4, 0600);
-    const void *const attached = shmat(id, held, SHM_REMAP);
-    CHECK(shmctl(id, IPC_RMID, NULL) == 0 && attached == held && !is_filtered());
-    fill(held, MIB / 4, 2);
-    CHECK_EQ(in_child(write_to_segment), 0);
-    CHECK_FILLED(held, MIB / 4, 3);
-}
-
-static FILE *stream;
-
-static void read_stream(void)
-{
-    outgrow();
-    CHECK_EQ(resident_pages(held + HELD / 2, MIB), 0);
-    CHECK_EQ(fgetc(stream), 0);
-}
-
-static void heir_of_a_stream_buffer(void)
-{
-    hold();
-    CHECK((stream = fopen("/dev/zero", "r")) && setvbuf(stream, held, _IOFBF, 64 * KIB) == 0);
-    CHECK_EQ(in_child(read_stream), 0);
-}
-
-static void check_held(void)
-{
-    CHECK_FILLED(held, HELD, 1);
-}
-
-/* Nothing can be paged, and a child that is about to exec has no need to say so. */
-static void heir_of_a_ring(void)
-{
-    char parameters[120] = {0};
-    if (syscall(SYS_io_uring_setup, 1, parameters) < 0)
-        skip("no io_uring");
-    hold();
-    CHECK_EQ(in_child(check_held), 0);
-}
+#include "preload/held.h"
 
 static void locked_reservation(void)
 {
@@ -203,6 +78,5 @@ static void growth_needs_no_second_copy(void)
     CHECK_FILLED(moved, HELD, 1);
 }
 
-RUN_CASES(CASE(heir_on_a_coroutine), CASE(heir_of_lazily_freed), CASE(heir_of_a_segment),
-          CASE(heir_of_a_stream_buffer), CASE(heir_of_a_ring), CASE(locked_reservation),
-          CASE(address_space_runs_out), CASE(no_room_to_wake), CASE(growth_needs_no_second_copy))
+RUN_CASES(CASE(locked_reservation), CASE(address_space_runs_out), CASE(no_room_to_wake),
+          CASE(growth_needs_no_second_copy))

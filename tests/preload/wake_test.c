@@ -64,6 +64,24 @@ static void reservation_opened(void)
     CHECK_ERRNO(msync(reserved, PAGE, MS_ASYNC) == -1, ENOMEM);
 }
 
+static void check_only_last_is_inherited(void)
+{
+    for (size_t i = 0; i < STEPS - 1; i++)
+        CHECK_ERRNO(msync(reserved + i * STEP, PAGE, MS_ASYNC) == -1, ENOMEM);
+    fill(open_part(STEPS - 1), STEP, 0);
+}
+
+/* As V8 makes them. */
+static void unforked_reservation(void)
+{
+    reserved = reserve(GIB);
+    CHECK_EQ(madvise(reserved, GIB, MADV_DONTFORK), 0);
+    CHECK_EQ(madvise(reserved + TOTAL - STEP, STEP, MADV_DOFORK), 0);
+    CHECK_EQ(in_child(check_only_last_is_inherited), 0);
+    outgrow(open_part);
+    CHECK_EQ(in_child(check_only_last_is_inherited), 0);
+}
+
 static char *map_part(size_t index)
 {
     return mmap(reserved + index * STEP, STEP, READ_WRITE, ANONYMOUS | MAP_FIXED, -1, 0);
@@ -417,7 +435,7 @@ static void hundred_workers(void)
 
 RUN_CASES(CASE(large_blocks), CASE(small_blocks), CASE(small_blocks_among_temporaries),
           CASE(realloc_steps), CASE(realloc_tiny_steps), CASE(mappings), CASE(mremap_steps),
-          CASE(reservation_opened), CASE(reservation_mapped_over), CASE(reservation_moved),
-          CASE(mixed_mapping_moved), CASE(threads_in_calls), CASE(threads_opening_reservations),
-          CASE(across_fork), CASE(across_exec), CASE(after_exec), CASE(behind_chroot),
-          CASE(hundred_workers), CASE(worker))
+          CASE(reservation_opened), CASE(unforked_reservation), CASE(reservation_mapped_over),
+          CASE(reservation_moved), CASE(mixed_mapping_moved), CASE(threads_in_calls),
+          CASE(threads_opening_reservations), CASE(across_fork), CASE(across_exec),
+          CASE(after_exec), CASE(behind_chroot), CASE(hundred_workers), CASE(worker))

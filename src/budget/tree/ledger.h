@@ -16,7 +16,7 @@
 #include "stats/stats.h"
 
 #define TREE_VARIABLE "USERSWAP_TREE"
-#define LEDGER_VERSION 2
+#define LEDGER_VERSION 3
 #define LEDGER_SEATS 1024
 #define NO_CIRCLE 0
 
@@ -42,7 +42,8 @@ struct seat {
     _Atomic uint64_t turn_ns;         /* when its last turn began; see survey.h */
     _Atomic ledger_order order;       /* for this member alone */
     _Atomic ledger_order obeyed;
-    _Atomic bool asleep; /* it has no pager */
+    _Atomic bool asleep;   /* it has no pager */
+    _Atomic bool on_trial; /* see unpaged.h */
     char program[16], engine[16], policy[16];
 };
 
