@@ -116,6 +116,39 @@ static void ended_members_free_the_pool(void)
         CHECK_EQ(in_child(stay_asleep), 0);
 }
 
+/* No child can page what glibc has served. Under a cap of 8 GiB. */
+static void glibc_serves_little(void)
+{
+    static void *blocks[32 * KIB];
+    const char *const before = sbrk(0);
+    for (size_t i = 0; i < sizeof blocks / sizeof *blocks; i++)
+        CHECK(blocks[i] = malloc(KIB));
+    CHECK_LE(100 * (size_t)((char *)sbrk(0) - before), 8 * GIB / 64);
+}
+
+static bool ends_up_in_glibc(void)
+{
+    for (size_t i = 0; i < 4 * MIB; i++)
+        free(malloc(32));
+    char *const block = malloc(32);
+    const bool is_glibcs = (size_t)((char *)sbrk(0) - block) < MIB;
+    free(block);
+    CHECK(!is_filtered());
+    return is_glibcs;
+}
+
+static void busy_loop_gets_our_heap(void)
+{
+    if (proc_number("/proc/meminfo", "MemAvailable:") < 2 * MIB)
+        skip("it needs 2 GiB free");
+    CHECK(!ends_up_in_glibc());
+}
+
+static void busy_loop_spares_a_small_quota(void)
+{
+    CHECK(ends_up_in_glibc());
+}
+
 static void io_uring_works(void)
 {
     use_memory();
@@ -248,6 +281,7 @@ static void set_uid_works_or_is_explained(void)
 }
 
 RUN_CASES(CASE(nothing_is_installed), CASE(reserving_is_free), CASE(freed_memory_does_not_add_up),
-          CASE(ended_members_free_the_pool), CASE(io_uring_works), CASE(observers_wake_it),
-          CASE(stat_and_set_reach_it), CASE(set_uid_works_or_is_explained), CASE(stay_asleep),
-          CASE(be_woken), CASE(be_privileged))
+          CASE(ended_members_free_the_pool), CASE(glibc_serves_little),
+          CASE(busy_loop_gets_our_heap), CASE(busy_loop_spares_a_small_quota), CASE(io_uring_works),
+          CASE(observers_wake_it), CASE(stat_and_set_reach_it), CASE(set_uid_works_or_is_explained),
+          CASE(stay_asleep), CASE(be_woken), CASE(be_privileged))
