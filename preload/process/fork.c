@@ -41,7 +41,7 @@ static _Thread_local struct pins borrowed_pins;
 
 void fork_note_thread(void)
 {
-    sleep_before_call(SYS_clone, NULL);
+    sleep_end_trial();
     has_threads = true;
     shim_had_threads = true;
 }
@@ -101,7 +101,7 @@ static void resume(bool in_child)
 /* A shell is at rest as it is, and would pay a fault for each page with a lock on it. */
 static os_sigset begin_copy(bool plain)
 {
-    sleep_before_call(SYS_clone, NULL);
+    sleep_end_trial();
     const os_sigset mask = os_block_signals();
     copying = true;
     is_plain = plain;
@@ -158,8 +158,8 @@ static void pin_records(void)
  * in fflush(NULL), could be waiting for us in a page fault. */
 static void prepare(void)
 {
-    sleep_before_call(SYS_clone, NULL); /* which may start the pager */
-    shim_look_up_all();                 /* or each child would repeat those that it needs */
+    sleep_end_trial();  /* which may start the pager */
+    shim_look_up_all(); /* or each child would repeat those that it needs */
     holds_streams = shim_had_threads;
     if (holds_streams) {
         lock_streams();
@@ -310,6 +310,7 @@ SHIM_EXPORT int clone(int (*function)(void *), void *stack, int flags, void *arg
     __typeof__(&clone) const next = SHIM_NEXT(clone);
     struct clone_start start = {.function = function, .argument = argument};
     struct pins pins = {0};
+    sleep_end_trial();
     stacks_keep_below(stack);
     if (flags & CLONE_SETTLS)
         keep_thread_block(tls);

@@ -18,6 +18,7 @@
 
 void identity_before_change(void)
 {
+    sleep_end_trial();
     pager_open_swap_file();
     service_pause();
 }
@@ -46,6 +47,7 @@ WITHOUT_HELPER(initgroups, (const char *user, gid_t group), user, group)
 SHIM_EXPORT int setgroups(size_t count, const gid_t *groups)
 {
     struct pins pins = {0};
+    sleep_end_trial();
     pins_add(&pins, groups, MIN(count, NGROUPS_MAX) * sizeof *groups, ACCESS_READ);
     identity_before_change();
     const int result = SHIM_NEXT(setgroups)(count, groups);
@@ -57,6 +59,7 @@ SHIM_EXPORT int setgroups(size_t count, const gid_t *groups)
 SHIM_EXPORT int chroot(const char *path)
 {
     struct pins pins = {0};
+    sleep_end_trial();
     if (sleep_lasts && sleep_held() >= config.threshold)
         (void)shim_engage(); /* afterwards the limit and the swap directory may be out of reach */
     pager_open_swap_file();

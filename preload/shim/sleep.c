@@ -148,7 +148,7 @@ static uint64_t most_written(void)
     return (uint64_t)(usage.ru_minflt + usage.ru_majflt) * PAGE_BYTES;
 }
 
-bool sleep_review(bool last)
+bool sleep_extend_trial(bool last)
 {
     unwritten = last ? 0 : copied - MIN(copied, most_written());
     if (sleep_goes_on() && unwritten != 0)
@@ -157,8 +157,7 @@ bool sleep_review(bool last)
     unwritten = 0;
     if (!sleep_lasts)
         unpaged_settle(sleep_held());
-    unpaged_end_trial();
-    return sleep_lasts;
+    return false;
 }
 
 void sleep_hand_over(size_t size)

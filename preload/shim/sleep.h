@@ -51,14 +51,15 @@ void sleep_hand_over(size_t size);
  * thread, so it can still page its copy. The flag outlasts the sleep until the next review. */
 extern _Atomic bool sleep_on_trial __attribute__((visibility("hidden")));
 
-/* With signals blocked. The last charges all. Returns false once the sleep and the trial are over.
- */
-bool sleep_review(bool last);
+/* With signals blocked. The last charges all. After false the trial is over, and the sleep too if
+ * the quota had no room. */
+bool sleep_extend_trial(bool last);
 
-/* A callback, defined in process/heir.c. */
+/* Callbacks, defined in process/heir.c, for the three below. */
+void sleep_review_copy(bool last);
 void sleep_review_call(long number, const long args[6]);
 
-/* Before a system call that is made for the program. */
+/* These may start the pager, so they come before any pin is taken. */
 static inline void sleep_before_call(long number, const long args[6])
 {
     if (sleep_on_trial)
@@ -67,7 +68,14 @@ static inline void sleep_before_call(long number, const long args[6])
 
 static inline void sleep_after_growth(void)
 {
-    sleep_before_call(-1, NULL);
+    if (sleep_on_trial)
+        sleep_review_copy(false);
+}
+
+static inline void sleep_end_trial(void)
+{
+    if (sleep_on_trial)
+        sleep_review_copy(true);
 }
 
 #endif

@@ -45,7 +45,8 @@ foreach(when early late)
     CASES heir_of_a_stream_buffer)
 endforeach()
 test_add(trial ${trial} ENGINES none docker QUIET CAP 192M NO_FILES_LEFT
-  CASES exec_is_left_alone one_at_a_time ends_with_use outlasts_a_handler)
+  CASES exec_is_left_alone one_at_a_time ends_with_use ends_before_a_change outlasts_a_handler
+        unpaged_copy_bars_others none_after_a_jump)
 test_add(wake ${wake} ENGINES none docker QUIET CAP 64M KEEP_USER CASES behind_chroot)
 
 test_add(plain ${plain} ENGINES none docker QUIET CAP 192M NO_FILES_LEFT

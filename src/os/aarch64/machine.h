@@ -39,9 +39,11 @@ static inline unsigned cpu_layout(const uint8_t *bits)
 /* Numbers that no call has. */
 #define SYS_OLD(name) CPU_LACKS_##name
 enum {
-    CPU_LACKS_dup2 = INT_MIN,
+    CPU_LACKS_access = INT_MIN,
+    CPU_LACKS_dup2,
     CPU_LACKS_epoll_wait,
     CPU_LACKS_fork,
+    CPU_LACKS_pipe,
     CPU_LACKS_poll,
     CPU_LACKS_signalfd,
 };
