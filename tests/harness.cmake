@@ -31,6 +31,7 @@
 #                        depends on the machine's load, so that is off unless ENV sets its time
 #     NO_FILES_LEFT      the directory must be empty afterwards
 #     KEEP_USER          stays root if it was
+#     CROWD              it keeps dozens of processes busy, and would starve a test run beside it
 #     LABELS <label>...
 #
 #   test_program(mmap_test SOURCES preload/mmap_test.c)
@@ -137,7 +138,7 @@ macro(test_translate_options)
 endmacro()
 
 function(test_add name)
-  set(switches PRELOAD QUIET NO_FILES_LEFT KEEP_USER READ_ONLY WITH_COMMAND)
+  set(switches PRELOAD QUIET NO_FILES_LEFT KEEP_USER READ_ONLY WITH_COMMAND CROWD)
   cmake_parse_arguments(PARSE_ARGV 1 arg "${switches}"
     "TIMEOUT;CAP;TMPFS;MAX_RSS;EXIT;SIGNAL;STDOUT;STDERR" "COMMAND;CASES;ENGINES;ENV;FILES;LABELS")
   if(arg_UNPARSED_ARGUMENTS OR NOT DEFINED arg_COMMAND)
@@ -170,7 +171,7 @@ function(test_add name)
       # By its file, or a cross build would run it under the emulator.
       add_test(NAME ${test} COMMAND $<TARGET_FILE:launch> ${choice} ${flags} -- ${command} ${case})
       set_tests_properties(${test} PROPERTIES
-        SKIP_RETURN_CODE 77 TIMEOUT ${backstop} LABELS "${arg_LABELS}")
+        SKIP_RETURN_CODE 77 TIMEOUT ${backstop} LABELS "${arg_LABELS}" RUN_SERIAL ${arg_CROWD})
     endforeach()
   endforeach()
 endfunction()

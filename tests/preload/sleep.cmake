@@ -31,8 +31,8 @@ test_add(wake ${wake} ENGINES none docker QUIET CAP 64M NO_FILES_LEFT
         mappings mremap_steps reservation_opened unforked_reservation reservation_mapped_over
         reservation_moved mixed_mapping_moved threads_in_calls threads_opening_reservations
         across_fork across_exec)
-test_add(wake ${wake} ENGINES none docker QUIET CAP 192M NO_FILES_LEFT CASES hundred_workers)
-test_add(heirs ${heirs} ENGINES none docker QUIET CAP 192M NO_FILES_LEFT
+test_add(wake ${wake} ENGINES none docker QUIET CAP 192M NO_FILES_LEFT CROWD CASES hundred_workers)
+test_add(heirs ${heirs} ENGINES none docker QUIET CAP 192M NO_FILES_LEFT CROWD
   CASES heirs_of_objects heirs_of_blocks heirs_of_mappings heirs_of_a_reservation
         heirs_of_one_that_woke)
 foreach(when early late)
