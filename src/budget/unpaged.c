@@ -3,7 +3,7 @@
 #include "budget/account.h"
 #include "os/os.h"
 
-#define READING_NS (250 * NS_PER_MS)
+#define READING_NS (1000 * NS_PER_MS)
 #define READING_UNIT (UINT64_C(1) << 20)
 #define LARGEST_SHARE (UINT64_C(8) << 20)
 
