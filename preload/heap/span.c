@@ -3,6 +3,10 @@
 #include "heap/class.h"
 #include "heap/lock.h"
 #include "os/os.h"
+#include "shim/sleep.h"
+
+/* Below this, the unused part of each class's last span would be much of the heap. */
+#define POPULATED_FROM_BYTES ((size_t)16 << 20)
 
 _Static_assert(sizeof(struct span) + UNIT_BYTES / HEAP_ALIGNMENT / 8 <= POOL_MAX_RECORD,
                "the record of the smallest class fits");
@@ -76,6 +80,9 @@ static struct span *create(unsigned shard, unsigned class)
     for (size_t first = 0; first < capacity; first += 64)
         atomic_init(&span->free_bits[first / 64], UINT64_MAX >> (64 - MIN(capacity - first, 64)));
     publish(run, span);
+    /* glibc's headers would touch most of these pages too, at a fault each. */
+    if (sleep_lasts && size <= 2 * PAGE_BYTES && pool_bytes() > POPULATED_FROM_BYTES)
+        (void)os_call(SYS_madvise, run.start, run.units * UNIT_BYTES, MADV_POPULATE_WRITE);
     return span;
 }
 
