@@ -116,14 +116,17 @@ static bool another_is_on_trial(void)
     return false;
 }
 
-/* The refusal has ended the seats of members that are gone. */
+/* The refusal has ended the seats of members that are gone. Of two that try at once, at least one
+ * sees the other. */
 bool unpaged_begin_trial(void)
 {
     struct seat *const seat = account.member.seat;
     if (!seat || !is_automatic())
         return false;
     seat->on_trial = true;
-    return seat->on_trial = !another_is_on_trial();
+    if (another_is_on_trial())
+        seat->on_trial = false;
+    return seat->on_trial;
 }
 
 void unpaged_end_trial(void)

@@ -192,5 +192,5 @@ class Plan:
             f"Within the LORM, against native: {workload.title}",
             Job("native", workload.command, files=workload.files),
             Job(engine, workload.command, 0, f"{self.size * 8}M", workload.files),
-            at_most=1.05,
+            at_most=1.03,
         )

@@ -27,8 +27,8 @@ static inline pid_t start_idle_child(void)
     CHECK_EQ(pipe(ends), 0);
     const pid_t child = fork();
     CHECK_EQ(close(ends[1]), 0);
-    while (child == 0)
-        pause();
+    if (child == 0)
+        _exit(pause());
     CHECK(read(ends[0], &(char){0}, 1) == 0 && close(ends[0]) == 0);
     return child;
 }

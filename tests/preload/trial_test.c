@@ -210,8 +210,8 @@ static void unpaged_copy_bars_others(void)
     const pid_t first = fork();
     CHECK(first != 0 || raise(SIGUSR1) == 0);
     CHECK_EQ(close(ends[1]), 0);
-    while (first == 0)
-        pause();
+    if (first == 0)
+        _exit(pause());
     CHECK_EQ(read(ends[0], held, 1), 0);
     CHECK_EQ(in_child(check_paged_as_it_was), 0);
     CHECK(kill(first, SIGKILL) == 0 && wait_for(first) != 0);
