@@ -107,6 +107,8 @@ static os_sigset begin_copy(bool plain)
     is_plain = plain;
     is_idle = plain && shim_never_had_threads() && !trap_on_loan() && !pager_started() &&
               !plots_exist() && !statics_exist();
+    if (!plots_exist())
+        sleep_note_small_fork();
     if (!is_idle)
         come_to_rest();
     return mask;

@@ -11,10 +11,16 @@
 
 #define TRIFLES_IN_QUOTA 32
 
+/* A shell forks often while it is still small, where a pool of workers loads its data first. With
+ * memory in the arena, each of a shell's children would have to take a seat to claim its copy. */
+#define FORKS_OF_A_SHELL 8
+
 _Atomic bool sleep_lasts;
 _Atomic bool sleep_on_trial;
 _Atomic size_t sleep_light_end;
 static _Atomic uint64_t share = UNPAGED_FREE_BYTES; /* for glibc to serve */
+static _Atomic uint64_t shell_share = UNPAGED_FREE_BYTES;
+static _Atomic unsigned small_forks;
 static bool begun;
 static _Atomic uint64_t admitted;
 static uint64_t copied;            /* on trial: what it held at the fork */
@@ -59,7 +65,8 @@ __attribute__((noinline)) static bool ask_for_more(void)
     os_set_signal_mask(mask);
     if (grant.bytes == 0)
         return false;
-    share = grant.share;
+    shell_share = grant.shell_share;
+    share = small_forks < FORKS_OF_A_SHELL ? grant.share : grant.shell_share;
     meter_expect(share);
     granted = grant.bytes;
     return true;
@@ -108,12 +115,18 @@ bool sleep_outgrows_glibc(size_t size)
 
 bool sleep_can_spare(size_t size)
 {
-    if (!sleep_lasts || trap_on_loan())
+    if (!sleep_lasts || trap_on_loan() || small_forks >= FORKS_OF_A_SHELL)
         return false;
     const os_sigset mask = os_block_signals();
     const struct unpaged_grant grant = unpaged_stake(sleep_held() + size);
     os_set_signal_mask(mask);
     return grant.bytes != 0 && size <= grant.quota / TRIFLES_IN_QUOTA;
+}
+
+void sleep_note_small_fork(void)
+{
+    if (small_forks < FORKS_OF_A_SHELL && ++small_forks == FORKS_OF_A_SHELL)
+        share = shell_share;
 }
 
 /* It has no seat, and asks for all that it holds once it grows: a write makes a page its own. */

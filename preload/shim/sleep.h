@@ -38,8 +38,11 @@ bool sleep_goes_on(void);
  * Further memory then belongs in the arena. */
 bool sleep_outgrows_glibc(size_t size);
 
-/* Whether `size` more bytes would be a trifle in the quota, and it has them. The sleep lasts. */
+/* Whether `size` more bytes in the arena would cost next to nothing. The sleep lasts. */
 bool sleep_can_spare(size_t size);
+
+/* Before a fork by a process that has nothing in the arena. */
+void sleep_note_small_fork(void);
 
 /* In the child. The second says whether it may keep all that it holds unpaged, if only on trial; if
  * not, the sleep has ended. The third follows for what the pager has taken over. */

@@ -10,6 +10,7 @@
 enum {
     PORTIONS_IN_LORM = 16,
     SHARES_IN_PORTION = 512,
+    SHELL_SHARES_IN_PORTION = 32,
     HEIRS_PROVIDED_FOR = 128,
     LEAST_STEPS_IN_QUOTA = 256, /* the first grant is enough for most short processes */
 };
@@ -86,6 +87,11 @@ static bool is_automatic(void)
            !(seat && (seat->order || account.ledger.page->order));
 }
 
+static uint64_t bound_share(uint64_t bytes)
+{
+    return MAX(MIN(bytes, LARGEST_SHARE), UNPAGED_FREE_BYTES);
+}
+
 struct unpaged_grant unpaged_stake(uint64_t needed)
 {
     struct unpaged_grant grant = {0};
@@ -95,7 +101,8 @@ struct unpaged_grant unpaged_stake(uint64_t needed)
         struct seat *const seat = account.member.seat;
         seat->lorm_bytes = account.lorm = read_lorm(account.ledger.page);
         const uint64_t portion = account.lorm / PORTIONS_IN_LORM;
-        grant.share = MAX(MIN(portion / SHARES_IN_PORTION, LARGEST_SHARE), UNPAGED_FREE_BYTES);
+        grant.share = bound_share(portion / SHARES_IN_PORTION);
+        grant.shell_share = bound_share(portion / SHELL_SHARES_IN_PORTION);
         grant.quota = portion - HEIRS_PROVIDED_FOR * (grant.share - UNPAGED_FREE_BYTES);
         grant.bytes = take_part(seat, needed, grant.quota);
     }

@@ -15,6 +15,7 @@ struct unpaged_grant {
     uint64_t quota; /* that the tree may */
     uint64_t share; /* that it may hold in a form which its forked children cannot page either. The
                        quota leaves room in the sixteenth for their copies */
+    uint64_t shell_share; /* the same for a process that has few children at a time */
 };
 
 /* For `needed` in all, and more if there is plenty. The caller has signals blocked. */

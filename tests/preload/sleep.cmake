@@ -20,7 +20,7 @@ test_add(sleep ${sleep} ENGINES none QUIET KEEP_USER CASES set_uid_works_or_is_e
 test_add(sleep ${sleep} ENGINES none docker QUIET CAP 256M
   CASES freed_memory_does_not_add_up ended_members_free_the_pool busy_loop_spares_a_small_quota)
 test_add(sleep ${sleep} ENGINES none docker QUIET CAP 8G
-  CASES glibc_serves_little busy_loop_gets_our_heap)
+  CASES glibc_serves_little glibc_serves_a_shell_more busy_loop_gets_our_heap)
 test_program(sleep_linked LINK shared SOURCES preload/sleep_test.c)
 target_link_options(sleep_linked PRIVATE -Wl,--no-as-needed)
 test_add(sleep.linked COMMAND userswap_cli run sleep_linked CASES be_woken FILES sleep_linked

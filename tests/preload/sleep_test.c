@@ -117,13 +117,34 @@ static void ended_members_free_the_pool(void)
 }
 
 /* No child can page what glibc has served. Under a cap of 8 GiB. */
-static void glibc_serves_little(void)
+static size_t served_by_glibc(void)
 {
     static void *blocks[32 * KIB];
     const char *const before = sbrk(0);
     for (size_t i = 0; i < sizeof blocks / sizeof *blocks; i++)
         CHECK(blocks[i] = malloc(KIB));
-    CHECK_LE(100 * (size_t)((char *)sbrk(0) - before), 8 * GIB / 64);
+    return (size_t)((char *)sbrk(0) - before);
+}
+
+static void glibc_serves_little(void)
+{
+    CHECK_LE(100 * served_by_glibc(), 8 * GIB / 64);
+}
+
+static void need_plenty(void)
+{
+    if (proc_number("/proc/meminfo", "MemAvailable:") < 2 * MIB)
+        skip("it needs 2 GiB free");
+}
+
+static void glibc_serves_a_shell_more(void)
+{
+    need_plenty();
+    for (int i = 0; i < 20; i++)
+        CHECK_EQ(in_child(use_memory), 0);
+    const size_t served = served_by_glibc();
+    CHECK_GE(served, 3 * MIB);
+    CHECK_LE(served, 9 * MIB);
 }
 
 static bool ends_up_in_glibc(void)
@@ -139,8 +160,7 @@ static bool ends_up_in_glibc(void)
 
 static void busy_loop_gets_our_heap(void)
 {
-    if (proc_number("/proc/meminfo", "MemAvailable:") < 2 * MIB)
-        skip("it needs 2 GiB free");
+    need_plenty();
     CHECK(!ends_up_in_glibc());
 }
 
@@ -282,6 +302,7 @@ static void set_uid_works_or_is_explained(void)
 
 RUN_CASES(CASE(nothing_is_installed), CASE(reserving_is_free), CASE(freed_memory_does_not_add_up),
           CASE(ended_members_free_the_pool), CASE(glibc_serves_little),
-          CASE(busy_loop_gets_our_heap), CASE(busy_loop_spares_a_small_quota), CASE(io_uring_works),
-          CASE(observers_wake_it), CASE(stat_and_set_reach_it), CASE(set_uid_works_or_is_explained),
-          CASE(stay_asleep), CASE(be_woken), CASE(be_privileged))
+          CASE(glibc_serves_a_shell_more), CASE(busy_loop_gets_our_heap),
+          CASE(busy_loop_spares_a_small_quota), CASE(io_uring_works), CASE(observers_wake_it),
+          CASE(stat_and_set_reach_it), CASE(set_uid_works_or_is_explained), CASE(stay_asleep),
+          CASE(be_woken), CASE(be_privileged))
