@@ -1,6 +1,7 @@
 /* Under an automatic LORM a process starts asleep: no pager, filter or thread, and its memory comes
  * from the kernel. It wakes, for good, when the budget will leave no more unpaged. What it has by
- * then is never paged in that process, so no call that is under way can be affected.
+ * then is never paged in that process, so no call that is under way can be affected. A forked child
+ * can page its copy: see process/heir.h.
  *
  * Async-signal-safe; errno is left alone. */
 #ifndef USERSWAP_PRELOAD_SHIM_SLEEP_H
