@@ -129,7 +129,7 @@ void async_submit(struct io_batch *batch)
 
 static void collect(void)
 {
-    static struct io_event events[GROUP] BULKY; /* collect_lock */
+    static struct io_event events[GROUP]; /* collect_lock */
     const long count = os_call(SYS_io_getevents, context, 1, GROUP, events, 0);
     if (count < 0 && count != -EINTR) /* the kernel may still be writing to our buffers */
         log_fatal(SIGABRT, "cannot wait for the swap file: %s", log_error_text(count));
